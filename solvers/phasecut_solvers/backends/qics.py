@@ -1,0 +1,71 @@
+"""QICS (He, Saunderson and Fawzi), an optional peer with a native Hermitian cone."""
+
+from dataclasses import dataclass
+
+from ..formulations import choose_formulation
+from ..problem import UnitDiagonalSDP
+from ..solution import Answer, Status
+from .base import Progress, Solver, check_options, missing_package
+from .standard_form import standard_form, standard_form_memory
+
+_STOPS = {"max_iter": Status.ITERATION_LIMIT, "max_time": Status.TIME_LIMIT}
+
+
+@dataclass(frozen=True)
+class QICS(Solver):
+    """QICS: interior point with a native Hermitian cone.
+
+    Parameters
+    ----------
+    tolerance : float
+        QICS's `tol_gap` and `tol_feas`.
+    max_iterations : int
+    formulation : {"as-written", "rescaled", "reduced"}, optional
+        By default "as-written".
+    """
+
+    tolerance: float = 1e-8
+    max_iterations: int = 100
+    formulation: str | None = None
+
+    name = "qics"
+    keeps_time = True
+
+    def __post_init__(self) -> None:
+        check_options(self.tolerance, self.max_iterations, self.formulation)
+
+    def unavailable(self) -> str | None:
+        """Whether the package is installed."""
+        return missing_package("qics", "qics")
+
+    def memory(self, sdp: UnitDiagonalSDP) -> float:
+        """That of the standard form."""
+        return standard_form_memory(sdp, choose_formulation(sdp, self.formulation, "as-written"))
+
+    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+        """Solve the standard form."""
+        import qics
+
+        progress = Progress(time_limit)
+        formulation = choose_formulation(sdp, self.formulation, "as-written")
+        form = standard_form(sdp, formulation, complex_cone=True)
+        cones = [qics.cones.PosSemidefinite(order, form.is_complex) for order in form.orders]
+        model = qics.Model(form.cost[:, None], form.constraints, form.bounds[:, None], cones=cones)
+        progress.built()
+        info = qics.Solver(
+            model,
+            max_iter=self.max_iterations,
+            max_time=progress.remaining(),
+            tol_gap=self.tolerance,
+            tol_feas=self.tolerance,
+            verbose=0,
+        ).solve()
+        solved = info["sol_status"] == "optimal"
+        return Answer(
+            status=Status.OPTIMAL if solved else _STOPS.get(info["exit_status"], Status.STALLED),
+            iterations=info["num_iter"],
+            build_time=progress.build_time,
+            formulation=formulation,
+            message=f"{info['sol_status']} ({info['exit_status']})",
+            **form.read(info["x_opt"].ravel(), -info["y_opt"].ravel()),
+        )

@@ -1,0 +1,69 @@
+"""Reading and writing that every format shares: size limits, text decoding, atomic output."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32's marks begin like UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def readable(path: PathLike, limit: float) -> Path:
+    """The path, once it is known to be a non-empty file of at most `limit` bytes."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
+    if (size := path.stat().st_size) == 0:
+        raise InputError(f"{path}: the file is empty")
+    if size > limit:
+        raise InputError(f"{path}: {size / 1e6:.0f} MB is over the limit of {limit / 1e6:.0f} MB")
+    return path
+
+
+def read_lines(path: PathLike, limit: float) -> list[str]:
+    """The lines of a text file, whatever its encoding and line ends.
+
+    Only ASCII carries data in our formats, so a legacy code page can be read as Latin-1.
+    """
+    data = readable(path, limit).read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path}: damaged or cut-off {encoding.upper()} text") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    text = text.rstrip("\x1a").replace("\N{MINUS SIGN}", "-")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path, which replaces `path` only if the block succeeds."""
+    path = Path(os.path.realpath(path))
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: exists, and is not a regular file")
+    temporary = path.with_name(f".{secrets.token_hex(6)}.partial{path.suffix}")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)

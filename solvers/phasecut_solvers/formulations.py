@@ -1,0 +1,25 @@
+"""The names of the three formulations, and which one a problem gets by default."""
+
+from .errors import InputError, require_choice
+from .phasecut import PhaseCutSDP
+from .problem import UnitDiagonalSDP
+
+FORMULATIONS = ("as-written", "rescaled", "reduced")
+
+
+def choose_formulation(sdp: UnitDiagonalSDP, wanted: str | None, default: str = "reduced") -> str:
+    """`wanted` if it applies; if None, `default` for inpainting and "as-written" otherwise."""
+    inpainting = isinstance(sdp, PhaseCutSDP)
+    if wanted is None:
+        return default if inpainting else "as-written"
+    require_choice("formulation", wanted, FORMULATIONS)
+    if wanted == "reduced" and not inpainting:
+        raise InputError("formulation: 'reduced' needs an inpainting problem, from `relax`")
+    return wanted
+
+
+def cone_order(sdp: UnitDiagonalSDP, formulation: str) -> int:
+    """The order of the real semidefinite cone that a formulation needs."""
+    if isinstance(sdp, PhaseCutSDP) and formulation == "reduced":
+        return int(sdp.missing.sum()) + 1
+    return sdp.size * (2 if sdp.is_complex else 1)

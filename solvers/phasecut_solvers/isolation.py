@@ -1,0 +1,195 @@
+"""Call a function in a child process, so that a hang, crash or memory blow-up is a result."""
+
+import math
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Literal, Self
+
+import cloudpickle
+import psutil
+
+Failure = Literal["timeout", "memory", "crash", "error"]
+
+_POLL_SECONDS = 0.02
+_START_UP_SECONDS = 120.0
+_THREAD_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a call. `memory` is the growth of the child's peak resident size, in bytes."""
+
+    value: Any
+    failure: Failure | None
+    message: str
+    seconds: float
+    memory: float
+
+
+class Sandbox:
+    """A child process that serves calls one at a time, and is replaced when one fails.
+
+    It contains accidents, not attacks. Functions travel by cloudpickle, so a class defined in a
+    notebook works, and a script needs no `__main__` guard.
+    """
+
+    def __init__(self, threads: int | None = None) -> None:
+        self._threads = threads
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def running(self) -> bool:
+        """Whether the child of an earlier call is still there."""
+        return self._child is not None
+
+    def close(self) -> None:
+        """Stop the child and its descendants."""
+        if (child := self._child) is None:
+            return
+        self._child = None
+        with suppress(psutil.Error):
+            for descendant in psutil.Process(child.pid).children(recursive=True):
+                descendant.kill()
+        child.kill()
+        child.wait()
+        for stream in (child.stdin, self._log):
+            with suppress(OSError):
+                stream and stream.close()
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        if self._threads is not None:
+            environment |= dict.fromkeys(_THREAD_VARIABLES, str(self._threads))
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve({os.getpid()})"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=environment,
+            start_new_session=True,  # Ctrl-C reaches the parent alone, which then stops the child
+        )
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(child.stdout, self._replies), daemon=True).start()
+        return child
+
+    def call(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        time_limit: float = math.inf,
+        memory_limit: float = math.inf,
+    ) -> Outcome:
+        """Run `function(*arguments)`. The clock starts once the child has imported and unpacked."""
+        request = cloudpickle.dumps((function, arguments))
+        child = self._child = self._child or self._start()
+        try:
+            assert child.stdin is not None
+            with suppress(BrokenPipeError):  # the wait below reports a dead child
+                pickle.dump(request, child.stdin)
+                child.stdin.flush()
+            outcome = self._wait(child, time_limit, memory_limit)
+        except BaseException:
+            self.close()
+            raise
+        if outcome.failure not in (None, "error"):
+            self.close()
+        return outcome
+
+    def _wait(self, child: subprocess.Popen[bytes], seconds: float, memory: float) -> Outcome:
+        start, baseline, growth = time.perf_counter(), math.inf, 0.0
+        deadline = start + _START_UP_SECONDS
+        while True:
+            with suppress(psutil.Error):
+                growth = max(growth, psutil.Process(child.pid).memory_info().rss - baseline)
+            try:
+                kind, content, peak = self._replies.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                kind, content, peak = "waiting", None, 0.0
+            now = time.perf_counter()
+            if kind == "started":
+                start, deadline, baseline = now, now + seconds, peak
+                continue
+            growth = max(growth, peak - baseline)
+            if kind == "value":
+                return Outcome(content, None, "", now - start, growth)
+            if kind == "closed":
+                self._log.seek(0)
+                last_words = self._log.read().decode(errors="replace").strip()[-200:]
+                kind, content = "crash", f"exit code {child.wait()} {last_words}".strip()
+            elif kind == "waiting" and growth > memory:
+                kind, content = "memory", f"stopped above {memory / 1e6:.0f} MB"
+            elif kind == "waiting" and now > deadline:
+                kind, content = "timeout", f"stopped after {now - start:.1f} s"
+            if kind != "waiting":
+                return Outcome(None, kind, content, now - start, growth)
+
+
+def _relay(stream: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
+    with stream, suppress(Exception):  # however the stream ends, the child is of no more use
+        while True:
+            replies.put(pickle.load(stream))
+    replies.put(("closed", None, 0.0))
+
+
+def _peak_resident_size() -> float:
+    with suppress(OSError, IndexError):
+        return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return float(psutil.Process().memory_info().rss)
+
+
+def _exit_with(parent: int) -> None:
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
+
+
+def serve(parent: int) -> None:
+    """The child's main loop."""
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must not mix with the replies
+
+    def reply(kind: str, content: Any) -> None:
+        replies.write(cloudpickle.dumps((kind, content, _peak_resident_size())))
+        replies.flush()
+
+    while True:
+        try:
+            request = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        try:
+            function, arguments = pickle.loads(request)
+            with suppress(OSError):
+                Path("/proc/self/clear_refs").write_text("5")  # resets the peak, on Linux
+            reply("started", None)
+            reply("value", function(*arguments))
+        except Exception as error:
+            kind = "memory" if isinstance(error, MemoryError) else "error"
+            reply(kind, f"{type(error).__name__}: {error}")

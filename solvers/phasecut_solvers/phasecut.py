@@ -1,0 +1,139 @@
+"""The paper's relaxation: a unit-diagonal SDP whose cost is applied by FFT."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as sla
+from scipy import fft
+
+from .linalg import Array, cholesky, frozen, inner, lowest_eigenpairs, phases
+from .problem import UnitDiagonalSDP
+from .reduced import ReducedForm
+from .spread import spread
+
+
+class PhaseCutSDP(UnitDiagonalSDP):
+    """The SDP of size L + 1 with M = Gᴴ G and G = [Φ_vᴴ Diag(b), -x_v].
+
+    Φ is the unitary DFT and v the set of known samples. `phasecut_inpaint.relax` checks its
+    input and builds one of these.
+
+    Parameters
+    ----------
+    known : (L,) float array
+        The signal x. Its entries at missing samples are ignored.
+    magnitudes : (L,) float array
+        b, non-negative and equal to its mirror image.
+    missing : (L,) bool array
+    """
+
+    _floor = 0.0
+
+    def __init__(self, known: Array, magnitudes: Array, missing: Array) -> None:
+        self.missing = frozen(np.array(missing, bool))
+        self.known = frozen(np.where(self.missing, 0.0, known))
+        self.magnitudes = frozen(np.array(magnitudes, float))
+
+    @property
+    def size(self) -> int:
+        """L + 1."""
+        return len(self.known) + 1
+
+    @property
+    def is_complex(self) -> bool:
+        """True: U holds phases."""
+        return True
+
+    @cached_property
+    def cost(self) -> Array:
+        """M as a dense, read-only (L + 1, L + 1) array, built on first use."""
+        b = self.magnitudes
+        cost = np.empty((self.size, self.size), complex)
+        cost[:-1, :-1] = sla.circulant(fft.fft(~self.missing, norm="forward")) * np.outer(b, b)
+        cost[:-1, -1] = -b * fft.fft(self.known, norm="ortho")
+        cost[-1, :-1] = cost[:-1, -1].conj()
+        cost[-1, -1] = self.known @ self.known
+        return frozen(cost)
+
+    @cached_property
+    def scale(self) -> float:
+        """The signal's energy: the larger of ‖b‖² and ‖x_v‖², or 1 for silence."""
+        return float(max(self.magnitudes @ self.magnitudes, self.known @ self.known)) or 1.0
+
+    @cached_property
+    def weights(self) -> Array:
+        """(L + 1,) b, then ‖x_v‖."""
+        return frozen(np.append(self.magnitudes, np.linalg.norm(self.known)))
+
+    @cached_property
+    def reduced(self) -> ReducedForm:
+        """The same SDP at size d + 1."""
+        unit = float(np.sqrt(self.scale))
+        half = self.magnitudes[: len(self.known) // 2 + 1]
+        return ReducedForm(self.known / unit, half / unit, np.flatnonzero(self.missing), unit)
+
+    def _misfit(self, factor: Array) -> Array:
+        """(r, L) the transpose of G V, with zeros at the missing samples."""
+        spectra = np.multiply(factor[:-1].T, self.magnitudes, order="C")
+        misfit = fft.ifft(spectra, norm="ortho", overwrite_x=True)
+        misfit -= np.multiply.outer(factor[-1], self.known)
+        misfit *= ~self.missing
+        return misfit
+
+    def apply(self, factor: Array) -> Array:
+        """M V for an (L + 1, r) array V, by two FFTs per column."""
+        misfit = self._misfit(factor)
+        product = np.empty(factor.shape, complex)
+        product[-1] = -(misfit @ self.known)
+        product[:-1] = (fft.fft(misfit, norm="ortho", overwrite_x=True) * self.magnitudes).T
+        return product
+
+    def objective(self, factor: Array) -> float:
+        """‖G V‖², which keeps its relative accuracy down to zero."""
+        misfit = self._misfit(np.reshape(factor, (self.size, -1)))
+        return inner(misfit, misfit)
+
+    def fill(self, vector: Array) -> Array:
+        """(d,) the missing samples Re(Φ_v̄ᴴ Diag(b) u), with u = ũ[:L] / ũ[L]."""
+        anchor = vector[-1]
+        if abs(anchor) <= 1e-8 * np.abs(vector).max():
+            # No known sample fixes the global phase: take the one that makes the signal most real.
+            signal = fft.ifft(self.magnitudes * vector[:-1])
+            anchor = np.exp(0.5j * np.angle(signal @ signal)) * (np.abs(vector).max() or 1.0)
+        signal = fft.ifft(self.magnitudes * vector[:-1] / anchor, norm="ortho")
+        return signal.real[self.missing]
+
+    def point(self, fill: Array) -> Array:
+        """(L + 1,) the feasible vector ũ = [phases of Φ x, 1] of the signal with this gap."""
+        signal = self.known.copy()
+        signal[self.missing] = fill
+        return np.append(phases(fft.fft(signal)), 1)
+
+    # M - Diag ν ⪰ 0 exactly when S(y, t) ⪰ 0, so the certificates work at size d + 1.
+
+    def _feasible_dual(self, dual: Array) -> tuple[Array, Array | None]:
+        form = self.reduced
+        y, t = form.reduce_dual(dual)
+        slack = form.slack(y, t)
+        if cholesky(slack) is not None:
+            return form.lift_dual(y, t), None
+        values, vectors = lowest_eigenpairs(slack)
+        half = form.spectra(vectors.T)[0] * (1 - y) / np.maximum(form.magnitudes, 1e-150)
+        whole = np.append(half, half[form.length - len(half) : 0 : -1].conj())
+        # S(1, 1 - ‖x_v‖²) = I, so a step towards that point lifts every eigenvalue.
+        shift = max(-values[0], 0.0)
+        y, t = (y + shift) / (1 + shift), (t + shift * (1 - form.known @ form.known)) / (1 + shift)
+        direction = np.append(whole, vectors[-1, 0]) if shift > 0 else None
+        return form.lift_dual(np.minimum(y, 1 - 1e-15), t), direction
+
+    def _slack_spectrum(self, dual: Array) -> Array:
+        return np.linalg.eigvalsh(self.reduced.slack(*self.reduced.reduce_dual(dual)))
+
+    def _spread(self, dual: Array, point: Array) -> float:
+        form = self.reduced
+        if len(form.gap) == 0 or not self.weights.any():
+            return 0.0
+        return spread(form, form.reduce_dual(dual)[0], self.fill(point) / form.unit)
+
+    def _feasible_point(self, vector: Array) -> Array:
+        return self.point(self.fill(vector))
