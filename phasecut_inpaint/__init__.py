@@ -1,0 +1,45 @@
+"""Restore missing samples of a signal from its Fourier magnitudes.
+
+`inpaint` does the whole job. Its steps are public too: `relax`, `phasecut_solvers.solve`,
+`round_to_signal`, then `alternate` or `gauss_newton`. The names in `__all__` are the public
+interface. The modules behind them are not.
+"""
+
+from phasecut_solvers import InputError
+
+from .alternating import alternate
+from .comparison import compare, comparison_figure
+from .estimate import Estimate
+from .inspection import Inspection, inspect
+from .methods import MagnitudeWarning, inpaint
+from .newton import gauss_newton
+from .posterior import posterior_mean
+from .problem import relax
+from .propagation import propagate
+from .result import Result
+from .rounding import round_to_signal
+from .signals import degrade, ser, synthetic_speech
+from .uniqueness import ambiguous_pair, theorem_covers
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Inspection",
+    "MagnitudeWarning",
+    "Result",
+    "alternate",
+    "ambiguous_pair",
+    "compare",
+    "comparison_figure",
+    "degrade",
+    "gauss_newton",
+    "inpaint",
+    "inspect",
+    "posterior_mean",
+    "propagate",
+    "relax",
+    "round_to_signal",
+    "ser",
+    "synthetic_speech",
+    "theorem_covers",
+]

@@ -1,0 +1,101 @@
+"""The `auto` method: the cheapest route to a signal whose verdict a certificate backs."""
+
+import itertools
+import math
+import time
+from dataclasses import dataclass
+
+from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
+from phasecut_solvers.memory import require_bytes
+from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.solving import admit
+from phasecut_solvers.verdict import judge
+
+from .certificate import certify_fit
+from .estimate import EXACT, Estimate, is_exact
+from .newton import gauss_newton
+from .posterior import posterior_mean
+from .problem import Observation
+from .propagation import DEFAULT_ROUNDS, search
+from .rounding import round_to_signal
+
+# Rounds of search before the relaxation is solved. Together they cost about one solve.
+_EARLY_ROUNDS = 3
+# On noisy magnitudes, a fit this close to the lower bound is not worth improving.
+_NEAR_BOUND = 20
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """The estimate to return, the best fit found, and what is known of the relaxation."""
+
+    estimate: Estimate
+    best_fit: Estimate
+    solution: Solution | None = None
+
+
+def restore(
+    observation: Observation,
+    solver: str | Solver | None,
+    *,
+    rounding: str,
+    noise: float | None,
+    time_limit: float | None,
+    seed: int,
+) -> Restoration:
+    """Search; certify or solve the relaxation; search on where it is loose; average if noisy.
+
+    `noise` is on the unitary scale. A given `solver` always runs.
+    """
+    sdp = observation.sdp
+    count = int(sdp.missing.sum())
+    require_bytes(80.0 * count**2, f"missing: {count} samples", "Use a shorter gap.")
+    if solver is not None:
+        admit(sdp, solver)
+    deadline = time.perf_counter() + (time_limit or math.inf)
+    asymmetric = observation.asymmetry > EXACT * sdp.scale
+    noisy = asymmetric if noise is None else noise > 0
+
+    rounds = search(sdp, seed, deadline)
+    *_, best = itertools.islice(rounds, 1 if noisy else _EARLY_ROUNDS)
+    if solver is None and is_exact(sdp, best) and not noisy:
+        proof = certify_fit(sdp, best)
+        if proof is not None and judge(proof, proof.factor[:, 0]).verdict is Verdict.TIGHT:
+            return Restoration(best, best, proof)
+
+    solution = _relaxation(sdp, solver, deadline)
+    bound = 0.0 if solution is None else solution.lower_bound
+    if solution is not None and not is_exact(sdp, best):
+        rounded = round_to_signal(solution, rounding, seed=seed)
+        best = _best(best, rounded, gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
+
+    for _ in itertools.count() if time_limit else range(DEFAULT_ROUNDS - _EARLY_ROUNDS):
+        if is_exact(sdp, best) or best.loss <= _NEAR_BOUND * bound:
+            break
+        if (found := next(rounds, None)) is None:
+            break
+        best = _best(best, found)
+    if not is_exact(sdp, best) and time.perf_counter() < deadline:
+        best = _best(best, gauss_newton(sdp, best, weighted=False))
+
+    # A positive bound proves that no signal has these magnitudes.
+    noisy = noisy or (noise is None and bound > EXACT * sdp.scale)
+    if noisy and (noise or not is_exact(sdp, best)):
+        return Restoration(posterior_mean(sdp, best, noise=noise), best, solution)
+    return Restoration(best, best, solution)
+
+
+def _best(*estimates: Estimate) -> Estimate:
+    return min(estimates, key=lambda estimate: estimate.loss)
+
+
+def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None, deadline: float) -> Solution | None:
+    """Solve it if it was asked for; otherwise only as time and memory allow."""
+    remaining = deadline - time.perf_counter()
+    limit = None if math.isinf(remaining) else max(remaining, 1e-3)
+    if solver is not None:
+        return solve(sdp, solver, time_limit=limit)
+    try:
+        return solve(sdp, time_limit=limit) if remaining > 0 else None
+    except TooLargeError:
+        return None

@@ -1,0 +1,62 @@
+"""What each step after the solve takes and returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasecut_solvers import InputError
+from phasecut_solvers.linalg import Array, frozen
+from phasecut_solvers.phasecut import PhaseCutSDP
+
+from .problem import real_vector
+
+#: A loss below this share of the signal's energy (120 dB down) counts as an exact fit.
+EXACT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A candidate signal.
+
+    Attributes
+    ----------
+    signal : (L,) array
+        The known samples, with the gaps filled.
+    loss : float
+        ‖|Φ signal| - b‖² on the unitary scale.
+    history : tuple of float
+        The loss after each iteration of the step that made it.
+    noise : float or None
+        The noise level that `posterior_mean` used or estimated, on the unitary scale.
+    """
+
+    signal: Array = field(repr=False)
+    loss: float
+    history: tuple[float, ...] = field(default=(), repr=False)
+    noise: float | None = None
+
+
+def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Estimate:
+    """The estimate whose gaps hold the (d,) samples `fill`."""
+    signal = sdp.known.copy()
+    signal[sdp.missing] = fill
+    misfit = np.abs(np.fft.fft(signal, norm="ortho")) - sdp.magnitudes
+    return Estimate(frozen(signal), float(misfit @ misfit), tuple(np.ravel(history).tolist()))
+
+
+def is_exact(sdp: PhaseCutSDP, estimate: Estimate) -> bool:
+    """Whether the estimate has the given magnitudes, to 120 dB."""
+    return estimate.loss <= EXACT * sdp.scale
+
+
+def fill_of(sdp: PhaseCutSDP, start: Estimate | ArrayLike) -> Array:
+    """(d,) the missing samples of a start given as an estimate, a whole signal or a gap."""
+    values = real_vector("start", start.signal if isinstance(start, Estimate) else start)
+    if len(values) == len(sdp.known):
+        values = values[sdp.missing]
+    elif len(values) != (count := sdp.missing.sum()):
+        raise InputError(f"start: needs {len(sdp.known)} or {count} samples, got {len(values)}")
+    if not np.isfinite(values).all():
+        raise InputError("start: holds NaN or infinite values in the gap")
+    return values

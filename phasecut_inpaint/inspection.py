@@ -1,0 +1,140 @@
+"""Everything that one solve says about rank and tightness."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phasecut_solvers import Solution, Solver, Tightness, UnitDiagonalSDP, round_solution, solve
+from phasecut_solvers.display import html_table, text_table
+from phasecut_solvers.linalg import Array, gram_spectrum
+from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.rounding import ROUNDINGS
+from phasecut_solvers.verdict import judge
+
+from .files.sources import Source, open_source
+from .rounding import round_to_signal, undecided_band
+from .uniqueness import theorem_covers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inspection:
+    """A report on a relaxation. `print` it, or call `figure`.
+
+    Attributes
+    ----------
+    solution : Solution
+    tightness : Tightness
+        The verdict, the energy-weighted spectrum, and the numerical rank with its threshold.
+    raw_spectrum : array
+        Eigenvalues of U as shares of its trace, largest first.
+    slack_spectrum : array
+        The lowest eigenvalues of the dual slack, ascending: of S, at size d + 1, for inpainting.
+    eigenvalue_ratio : float
+        λ₂ / λ₁ of the energy-weighted U.
+    effective_rank : float
+        The exponential of the entropy of that spectrum.
+    rounded_costs : dict
+        The cost of each rounding's feasible point.
+    mean, band : (L,) array or None
+        For inpainting: the relaxation's mean estimate, and each sample's standard deviation.
+    theorem_covers : bool or None
+        For inpainting: see `theorem_covers`.
+    """
+
+    solution: Solution
+    tightness: Tightness
+    raw_spectrum: Array = field(repr=False)
+    slack_spectrum: Array = field(repr=False)
+    eigenvalue_ratio: float
+    effective_rank: float
+    rounded_costs: dict[str, float]
+    mean: Array | None = field(repr=False)
+    band: Array | None = field(repr=False)
+    theorem_covers: bool | None
+
+    def figure(self) -> Figure:
+        """The spectra of U and of the dual slack and, for inpainting, the undecided band."""
+        from .plots import inspection_figure
+
+        return inspection_figure(self)
+
+    def _facts(self) -> dict[str, str]:
+        def leading(values: Array) -> str:
+            return ", ".join(f"{value:.3g}" for value in values[:6]) + ", …" * (len(values) > 6)
+
+        solution, tightness = self.solution, self.tightness
+        costs = ", ".join(f"{name} {cost:.8g}" for name, cost in self.rounded_costs.items())
+        facts = tightness._facts() | solution._facts()
+        facts |= {
+            "rounded cost": costs,
+            "rounding gap": f"{tightness.rounded_cost - solution.lower_bound:.6g} above the bound",
+            "weighted spectrum": leading(tightness.spectrum),
+            "raw spectrum": leading(self.raw_spectrum),
+            "threshold": f"{tightness.threshold:.1e} of the largest eigenvalue: a gap of ε can "
+            "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3",
+            "eigenvalue ratio": f"{self.eigenvalue_ratio:.3g}",
+            "effective rank": f"{self.effective_rank:.4g}",
+            "slack spectrum": leading(self.slack_spectrum),
+        }
+        if self.band is not None:
+            facts["widest band"] = f"±{self.band.max():.3g}"
+            facts["theorem"] = (
+                "covers this gap: almost every signal is determined"
+                if self.theorem_covers
+                else "does not cover this gap: it needs one gap with d < (L - 1) / 3"
+            )
+        return facts
+
+    def __str__(self) -> str:
+        return text_table(self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table("Inspection", self._facts())
+
+
+def inspect(
+    source: Source, solver: str | Solver | None = None, *, time_limit: float | None = None
+) -> Inspection:
+    """Solve a problem, and report on the rank of its relaxation.
+
+    Parameters
+    ----------
+    source : UnitDiagonalSDP, Solution or path
+        A path names a saved problem or solution (.npz), an SDPA file (.dat-s) or a cost matrix
+        (.npy). For a signal with a gap, pass `relax(damaged, magnitudes, missing)`.
+    solver : str or Solver, optional
+        "ipm" by default. A solution is solved again only if this is given.
+    time_limit : float, optional
+        Seconds.
+    """
+    opened = open_source(source)
+    if isinstance(opened, UnitDiagonalSDP) or solver is not None:
+        problem = opened if isinstance(opened, UnitDiagonalSDP) else opened.sdp
+        opened = solve(problem, solver or "ipm", time_limit=time_limit)
+    solution, sdp = opened, opened.sdp
+    points = {name: round_solution(solution, name) for name in ROUNDINGS}
+    costs = {name: sdp.objective(point) for name, point in points.items()}
+    tightness = judge(solution, points[min(costs, key=costs.__getitem__)])
+    shares = tightness.spectrum[tightness.spectrum > 0]
+    mean = band = covered = None
+    if isinstance(sdp, PhaseCutSDP):
+        mean, band = round_to_signal(solution, "mean").signal, undecided_band(solution)
+        covered = theorem_covers(len(sdp.known), sdp.missing)
+    return Inspection(
+        solution=solution,
+        tightness=tightness,
+        raw_spectrum=gram_spectrum(solution.factor) / sdp.size,
+        slack_spectrum=sdp._slack_spectrum(solution.dual),
+        eigenvalue_ratio=float(shares[1] / shares[0]) if len(shares) > 1 else 0.0,
+        effective_rank=float(np.exp(-shares @ np.log(shares))),
+        rounded_costs=costs,
+        mean=mean,
+        band=band,
+        theorem_covers=covered,
+    )

@@ -1,0 +1,116 @@
+"""Search for an exact fit by expectation propagation, restarting the bands that do not fit."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers.errors import require_count, require_positive
+from phasecut_solvers.linalg import Array, phases, threads_for
+from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.reduced import smoothed
+
+from .beliefs import Belief, Sites, combine, matched_sites
+from .estimate import Estimate, estimate_from, is_exact
+from .newton import gauss_newton
+from .problem import as_inpainting
+
+DEFAULT_ROUNDS = 60
+
+_ITERATIONS_PER_ROUND = 50
+_STEP = 0.9
+# The relative misfit, averaged over bins, from which Gauss-Newton takes over.
+_HANDOVER = 1e-5
+
+
+def propagate(
+    sdp: UnitDiagonalSDP,
+    *,
+    rounds: int = DEFAULT_ROUNDS,
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> Estimate:
+    """Look for a signal with exactly these magnitudes, and return the best fit found.
+
+    Unlike AM, expectation propagation keeps a variance per bin, and so commits to a phase only
+    as the other bins come to agree on it. A round is up to 50 iterations, then Gauss-Newton.
+    A long gap couples only nearby bins, so a failure is confined to some bands: the next round
+    starts those afresh and keeps the rest.
+
+    Parameters
+    ----------
+    sdp : UnitDiagonalSDP
+        From `relax`.
+    rounds : int
+    time_limit : float, optional
+        Seconds.
+    seed : int
+        Of the restarts. The first round uses no randomness.
+
+    Returns
+    -------
+    Estimate
+        Its history holds the best loss after each round.
+    """
+    sdp = as_inpainting(sdp)
+    require_count("rounds", rounds)
+    require_count("seed", seed, 0)
+    if time_limit is not None:
+        require_positive("time_limit", time_limit)
+    deadline = time.perf_counter() + (time_limit or math.inf)
+    bests = list(itertools.islice(search(sdp, seed, deadline), rounds))
+    return replace(bests[-1], history=tuple(best.loss for best in bests))
+
+
+def search(sdp: PhaseCutSDP, seed: int, deadline: float) -> Iterator[Estimate]:
+    """The best estimate after each round, until one is exact or the deadline passes."""
+    form = sdp.reduced
+    b = form.magnitudes
+    best = estimate_from(sdp, np.zeros(len(form.gap)))
+    if len(form.gap) == 0 or not b.any():
+        yield best
+        return
+    rng = np.random.default_rng(seed)
+    envelope = smoothed(b**2, 3)
+    # With its phase unknown, a bin has mean zero and variance b².
+    sites = vague = Sites(1 / (b**2 + 0.01 * envelope), np.zeros(len(b), complex))
+
+    while True:
+        with threads_for(len(form.gap)):
+            fill, misfit = np.zeros(len(form.gap)), np.ones(len(b))
+            for _ in range(_ITERATIONS_PER_ROUND):
+                if (belief := combine(form, sites)) is None:
+                    sites = vague
+                    break
+                fill, misfit = belief.fill, (np.abs(belief.spectrum) - b) ** 2 / envelope
+                if misfit.mean() < _HANDOVER or time.perf_counter() > deadline:
+                    break
+                sites = sites.towards(_constrained(belief, b), _STEP)
+        found = estimate_from(sdp, fill * form.unit)
+        polished = gauss_newton(sdp, found, max_iterations=8)
+        best = min(best, found, polished, key=lambda estimate: estimate.loss)
+        yield best
+        if is_exact(sdp, best) or time.perf_counter() > deadline:
+            return
+
+        trouble = smoothed(misfit, rng.uniform(2, 8))
+        restart = trouble >= trouble.mean() * 10 ** rng.uniform(-0.5, 0.2)
+        nudge = rng.random() * b * np.exp(2j * np.pi * rng.random(len(b)))
+        sites = sites.towards(Sites(vague.precision, vague.precision * nudge), restart * 1.0)
+
+
+def _constrained(belief: Belief, b: Array) -> Sites:
+    """The sites for the constraint |X| = b, under which a bin's phase is von Mises."""
+    precision, centre = belief.cavity_precision, belief.cavity_mean
+    # Left alone the variances collapse even in a wrong minimum. Widen them wherever the cavities
+    # miss the circle by more than they claim to.
+    surprise = smoothed(2 * precision * (np.abs(centre) - b) ** 2, 20)
+    precision = precision / np.maximum(1.2 * surprise, 1)
+    concentration = 2 * b * np.abs(centre) * precision
+    length = i1e(concentration) / i0e(concentration)
+    return matched_sites(precision, centre, b * length * phases(centre), b**2 * (1 - length**2))

@@ -1,0 +1,71 @@
+"""What `inpaint` returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from phasecut_solvers import Solution, Tightness, Verdict
+from phasecut_solvers.display import html_table, text_table
+from phasecut_solvers.linalg import Array
+from phasecut_solvers.verdict import judge
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A restored signal, and how far to trust it.
+
+    Attributes
+    ----------
+    signal : (L,) array
+        Known samples are untouched. Floating-point input keeps its type; integers give float64.
+    missing : (L,) bool array
+    method : str
+    fit : str
+        "exact" where the signal has the given magnitudes to 120 dB, "best-found" where it does
+        not, "posterior-mean" where `auto` averaged over noise, and "blind" for a baseline.
+    loss : float
+        ‖|Φ signal| - b‖² on the unitary scale; NaN for a baseline.
+    noise : float or None
+        The noise level behind a posterior mean, in the units of the given magnitudes.
+    solution : Solution or None
+        None where no relaxation was solved.
+    time : float
+        Seconds.
+    """
+
+    signal: Array = field(repr=False)
+    missing: Array = field(repr=False)
+    method: str
+    fit: str
+    loss: float
+    noise: float | None = None
+    solution: Solution | None = field(default=None, repr=False)
+    time: float
+    _point: Array | None = field(default=None, repr=False)
+
+    @cached_property
+    def tightness(self) -> Tightness:
+        """The verdict on the relaxation, worked out on first use."""
+        if self.solution is None or self._point is None:
+            why = "Undecided: no relaxation was solved."
+            return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
+        return judge(self.solution, self._point)
+
+    def _facts(self) -> dict[str, str]:
+        facts = {
+            "restored": f"{self.missing.sum()} of {len(self.missing)} samples",
+            "method": f"{self.method}, {self.time:.2f} s",
+            "fit": self.fit if self.fit == "blind" else f"{self.fit} (loss {self.loss:.3g})",
+        }
+        if self.noise is not None:
+            facts["noise level"] = f"{self.noise:.3g}"
+        if (solution := self.solution) is not None:
+            facts["solver"] = (
+                f"{solution.solver}: {solution.status}, gap {solution.residuals.gap:.0e}"
+            )
+        return facts | self.tightness._facts()
+
+    def __str__(self) -> str:
+        return text_table(self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table("Result", self._facts())
