@@ -17,7 +17,7 @@ def spain(
     step: int = 1,
     period: int = 32,
     tolerance: float = 0.01,
-    max_iterations: int = 4096,
+    max_iterations: int = 2048,
 ) -> Array:
     """A-SPAIN (Mokrý, Záviška, Rajmic and Veselý, 2019), on Hann windows that overlap by 75 %.
 

@@ -53,17 +53,23 @@ def read_lines(path: PathLike, limit: float) -> list[str]:
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
+def writable(path: PathLike) -> Path:
+    """The path with its links resolved, once it is known that a file can stand there."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: exists, and is not a regular file")
+    return target
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Give a temporary path, which replaces `path` only if the block succeeds."""
-    path = Path(os.path.realpath(path))
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: exists, and is not a regular file")
-    temporary = path.with_name(f".{secrets.token_hex(6)}.partial{path.suffix}")
+    """Give a temporary path with the same suffix, which replaces `path` if the block succeeds."""
+    target = writable(path)
+    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
     try:
         yield temporary
-        os.replace(temporary, path)
+        os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)

@@ -155,7 +155,8 @@ def _relay(stream: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
     replies.put(("closed", None, 0.0))
 
 
-def _peak_resident_size() -> float:
+def peak_resident_size() -> float:
+    """The peak resident size of this process in bytes on Linux; elsewhere, the present one."""
     with suppress(OSError, IndexError):
         return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return float(psutil.Process().memory_info().rss)
@@ -176,7 +177,7 @@ def serve(parent: int) -> None:
     os.dup2(2, 1)  # whatever a solver prints must not mix with the replies
 
     def reply(kind: str, content: Any) -> None:
-        replies.write(cloudpickle.dumps((kind, content, _peak_resident_size())))
+        replies.write(cloudpickle.dumps((kind, content, peak_resident_size())))
         replies.flush()
 
     while True:

@@ -30,6 +30,7 @@ _PLAIN_FIELDS = (
     "build_time",
     "solve_time",
 )
+SOLUTION_FACTS = (*_PLAIN_FIELDS, "status", "claimed_status")
 
 
 def save(path: PathLike, value: UnitDiagonalSDP | Solution) -> None:
@@ -50,8 +51,7 @@ def save(path: PathLike, value: UnitDiagonalSDP | Solution) -> None:
         header["problem"] = "dense"
         arrays = {"cost": sdp.cost}
     if isinstance(value, Solution):
-        names = (*_PLAIN_FIELDS, "status", "claimed_status")
-        header["solution"] = {name: getattr(value, name) for name in names}
+        header["solution"] = {name: getattr(value, name) for name in SOLUTION_FACTS}
         header["solution"]["residuals"] = asdict(value.residuals)
         arrays |= {"factor": value.factor, "dual": value.dual, "history": np.array(value.history)}
     with atomic(path) as temporary, temporary.open("wb") as file:

@@ -107,8 +107,8 @@ def judge(solution: Solution, point: Array) -> Tightness:
     cost_tight = bool(rounding_gap <= np.clip(10 * gap, 1e-9, 1e-6))
     unique = bool(spread <= UNIQUE_WITHIN)
 
-    # An optimum clear of its floor has a non-zero dual, and rank shows at a lower accuracy.
-    clear = solution.lower_bound - sdp._floor > 1e3 * (solution.objective - solution.lower_bound)
+    # An optimum clear of zero has a non-zero dual, and rank shows at a lower accuracy.
+    clear = abs(solution.lower_bound) > 1e3 * (solution.objective - solution.lower_bound)
     margin = _RANK_MARGIN if clear else _LOOSE_MARGIN
     accurate = solution.status is Status.OPTIMAL
     if cost_tight and rank == 1 and unique:

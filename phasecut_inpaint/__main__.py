@@ -1,0 +1,5 @@
+"""`python -m phasecut_inpaint`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,60 @@
+"""Checks on output paths, made before any work, and the JSON form of the library's results."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from phasecut_solvers import InputError, Solution, Tightness
+from phasecut_solvers.fileio import atomic, writable
+from phasecut_solvers.storage import SOLUTION_FACTS
+
+from ..files.recording import suffix_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+Overwrite = Annotated[bool, Option("--overwrite", help="Allow an output to replace an input.")]
+FigureFile = Annotated[Path | None, Option(help="Save the figure here (.png, .pdf or .svg).")]
+
+
+def check_outputs(
+    outputs: Iterable[tuple[Path | None, tuple[str, ...]]],
+    inputs: Iterable[Path | None] = (),
+    overwrite: bool = False,
+) -> None:
+    """Each output needs one of its suffixes and a folder, and may not be an input or repeated."""
+    sources = [path for path in inputs if path is not None and path.exists()]
+    seen = set()
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        suffix_of(path, suffixes)
+        if (target := writable(path)) in seen:
+            raise InputError(f"{path}: named for two outputs")
+        seen.add(target)
+        if not overwrite and path.exists() and any(os.path.samefile(path, s) for s in sources):
+            raise InputError(f"{path}: is also an input; choose another name, or pass --overwrite")
+
+
+def save_figure(path: Path, figure: "Figure") -> None:
+    """Write a figure atomically."""
+    with atomic(path) as temporary:
+        figure.savefig(temporary, dpi=130)
+
+
+def solution_json(solution: Solution | None) -> dict[str, Any] | None:
+    """A solution without its arrays."""
+    if solution is None:
+        return None
+    return {name: getattr(solution, name) for name in SOLUTION_FACTS} | asdict(solution.residuals)
+
+
+def tightness_json(tightness: Tightness) -> dict[str, Any]:
+    """A verdict, with the first twenty eigenvalues."""
+    return asdict(tightness) | {"spectrum": tightness.spectrum[:20]}

@@ -1,0 +1,105 @@
+"""What both commands share: errors without tracebacks, progress, tables and JSON."""
+
+import json
+import math
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from phasecut_solvers import InputError
+
+#: JSON has no infinity, so a perfect restoration is reported at this SER.
+MAX_SER = 400.0
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
+
+
+def new_app(description: str) -> typer.Typer:
+    """A Typer application with our defaults."""
+    return typer.Typer(
+        help=description, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+
+
+def run(app: typer.Typer) -> None:
+    """Run a command. Bad input ends with a message and status 2; Ctrl-C with status 130."""
+    # Unwinding on SIGTERM too removes partial files and stops workers.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        app()
+    except (InputError, OSError, MemoryError) as error:
+        warn(f"Error: {error or 'out of memory'}")
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(text: str) -> None:
+    """Print text as it is."""
+    _console().print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    """Print to standard error, which `--json` leaves free."""
+    _console(stderr=True).print(text, soft_wrap=True)
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[str], None]]:
+    """Show a spinner and a clock on a terminal. Gives a function that changes the label."""
+    console = _console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(label)
+        yield lambda text: bar.update(task, description=text)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print rows of cells."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    _console().print(table)
+
+
+def number(value: Any, form: str) -> str:
+    """A formatted number, or a dash where there is none."""
+    return "-" if _jsonable(value) is None else format(value, form)
+
+
+def show_json(document: Any) -> None:
+    """Print strict JSON, with null for whatever is not finite."""
+    typer.echo(json.dumps(_jsonable(document), indent=2, allow_nan=False))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

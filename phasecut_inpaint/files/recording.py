@@ -1,0 +1,134 @@
+"""A signal file of any format, as columns of samples that can be written back unchanged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import scipy.io
+
+from phasecut_solvers import InputError
+from phasecut_solvers.fileio import PathLike
+from phasecut_solvers.linalg import Array
+
+from . import audio
+from .arrays import read_mat, read_npy, write_npy
+from .tables import Table, read_table, write_table
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+ARRAY_SUFFIXES = (".npy", ".mat", *TABLE_SUFFIXES)
+SUFFIXES = (*audio.FORMATS, *ARRAY_SUFFIXES)
+
+
+def suffix_of(path: PathLike, allowed: tuple[str, ...] = SUFFIXES) -> str:
+    """The lower-case suffix, which must be one of those allowed."""
+    if (suffix := Path(path).suffix.lower()) not in allowed:
+        raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}")
+    return suffix
+
+
+@dataclass(frozen=True)
+class Recording:
+    """(samples, channels) values, and what else of their file an output must keep."""
+
+    samples: Array
+    rate: int | None = None
+    subtype: str | None = None  # of an audio file
+    shape: tuple[int, ...] | None = None  # of an array
+    table: Table | None = None
+    variable: str = "signal"
+    variables: dict[str, Any] = field(default_factory=dict)  # of a .mat file
+
+    def channel(self, path: PathLike, index: int | None) -> int:
+        """The channel to work on. It must be named where there are several."""
+        count = self.samples.shape[1]
+        if (index is None and count > 1) or not 0 <= (index or 0) < count:
+            raise InputError(
+                f"{path}: has {count} channels or value columns; choose with --channel, from 0 "
+                f"to {count - 1}"
+            )
+        return index or 0
+
+    def with_values(self, channel: int, positions: Array, values: Array) -> tuple[Self, int]:
+        """A copy with these samples rounded to the sample type, and how many had to be clipped."""
+        samples, clipped = self.samples.copy(), 0
+        if self.subtype in audio.PCM_BITS or samples.dtype.kind != "f":
+            if self.subtype is None:
+                scale, low, high = 1.0, np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max
+            else:
+                scale = 2.0 ** (audio.PCM_BITS[self.subtype] - 1)
+                low, high = -int(scale), int(scale) - 1
+            levels = np.rint(values * scale)
+            clipped = int(np.count_nonzero((levels < low) | (levels > high)))
+            values = np.clip(levels, low, high) / scale
+        samples[positions, channel] = values
+        return replace(self, samples=samples), clipped
+
+    def check_writable(self, path: PathLike) -> None:
+        """Raise unless this path's format can hold the samples exactly."""
+        if suffix_of(path) in audio.FORMATS:
+            if self.rate is None:
+                raise InputError(f"{path}: audio needs a sample rate; pass --rate")
+            audio.storable_subtype(path, self._as_audio()[1])
+
+    def _as_audio(self) -> tuple[Array, str]:
+        kind = self.samples.dtype.name
+        if self.subtype is None and kind in ("int16", "int32"):
+            return self.samples / 2.0 ** (int(kind[3:]) - 1), f"PCM_{kind[3:]}"
+        if self.subtype is None and kind != "float32":
+            return self.samples.astype(float), "DOUBLE"
+        return self.samples, self.subtype or "FLOAT"
+
+    def write(self, path: Path) -> None:
+        """Write in the format that the suffix names."""
+        suffix, samples = suffix_of(path), self.samples
+        shape = self.shape or (samples.shape if samples.shape[1] > 1 else (len(samples),))
+        array = (samples if shape[0] == len(samples) else samples.T).reshape(shape)
+        if suffix in audio.FORMATS:
+            assert self.rate is not None
+            floats, subtype = self._as_audio()
+            audio.write_audio(path, floats, self.rate, subtype)
+        elif suffix == ".npy":
+            write_npy(path, array)
+        elif suffix == ".mat":
+            with path.open("wb") as file:
+                scipy.io.savemat(file, self.variables | {self.variable: array}, oned_as="column")
+        else:
+            header = None
+            if self.table is not None:
+                header, samples = self.table.header, self.table.cells.copy()
+                samples[:, self.table.value_columns] = self.samples
+            write_table(path, samples, header, "\t" if suffix == ".tsv" else ",")
+
+
+def read_recording(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    variable_option: str = "--variable",
+    decimal: str | None = None,
+    blank_lines: str | None = None,
+    fits: Callable[[int], bool] | None = None,
+) -> Recording:
+    """Read audio, an array or a table. The options are those of `read_mat` and `read_table`."""
+    suffix = suffix_of(path)
+    if suffix in audio.FORMATS:
+        return Recording(*audio.read_audio(path))
+    if suffix in TABLE_SUFFIXES:
+        table = read_table(path, decimal=decimal, blank_lines=blank_lines, fits=fits)
+        return Recording(table.cells[:, table.value_columns], table=table)
+    if suffix == ".npy":
+        return _from_array(path, read_npy(path))
+    variables, name = read_mat(path, variable, variable_option)
+    return replace(_from_array(path, variables[name]), variable=name, variables=variables)
+
+
+def _from_array(path: PathLike, array: Array) -> Recording:
+    if array.dtype.kind not in "iuf":
+        hint = "; take the absolute value of a spectrum" if array.dtype.kind == "c" else ""
+        raise InputError(f"{path}: holds {array.dtype} values, and real numbers are needed{hint}")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise InputError(f"{path}: expected a vector or a few channels, got shape {array.shape}")
+    columns = array.reshape(len(array), -1)
+    return Recording(columns if len(columns) >= columns.shape[1] else columns.T, shape=array.shape)

@@ -1,0 +1,229 @@
+"""Text tables as people save them. What a file leaves ambiguous is asked for, never guessed."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phasecut_solvers import InputError
+from phasecut_solvers.fileio import PathLike, read_lines
+from phasecut_solvers.linalg import Array
+
+MAX_BYTES = 50e6
+
+_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.I | re.ASCII)
+_COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.I | re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})?", re.ASCII)
+_ABSENT = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_AXIS_NAME = re.compile(r"(time|t|index|idx|n|k|bin|f|freq|frequency|hz|seconds)(\b|_)", re.I)
+
+_Row = tuple[int, list[str]]  # a line number and its cells; a blank line has none
+
+
+@dataclass(frozen=True)
+class Table:
+    """(rows, columns) numbers, NaN where a cell is empty, and which columns are values."""
+
+    cells: Array
+    header: list[str] | None
+    value_columns: list[int]
+
+
+def read_table(
+    path: PathLike,
+    *,
+    decimal: str | None = None,
+    blank_lines: str | None = None,
+    fits: Callable[[int], bool] | None = None,
+) -> Table:
+    """Read a table of samples or magnitudes.
+
+    Parameters
+    ----------
+    decimal : {"point", "comma"}, optional
+    blank_lines : {"skip", "missing"}, optional
+        Both are needed only where the file does not settle them.
+    fits : callable, optional
+        Whether a number of rows is possible, which can settle what blank lines mean.
+    """
+    lines = read_lines(path, MAX_BYTES)
+    try:
+        rows = _upright(_split(lines[:-1] if lines[-1] == "" else lines, decimal))
+        header, body = _without_header(rows)
+        cells, blank = _numbers(body, decimal)
+        if header is not None and len(header) != cells.shape[1]:
+            header = None
+        # Trailing separators leave columns with nothing in them.
+        used = [i for i, column in enumerate(cells.T) if not np.isnan(column).all()] or [0]
+        cells, header = cells[:, used], header and [header[i] for i in used]
+        axes = _axes(cells[~blank], header)
+        line_numbers = np.array([number for number, _ in body])
+        kept = ~blank if axes else _kept_rows(blank, line_numbers, blank_lines, fits)
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    return Table(cells[kept], header, [i for i in range(len(used)) if i not in axes])
+
+
+def _is_data(cell: str) -> bool:
+    return cell.lower() in _ABSENT or _NUMBER.fullmatch(cell) is not None
+
+
+def _split(lines: list[str], decimal: str | None) -> list[_Row]:
+    numbered = [
+        (n, line) for n, line in enumerate(lines, 1) if not re.match(r"#(?!N/A)|%|sep=", line)
+    ]
+    numeric = [line.strip(" ") for _, line in numbered if re.match(r"""[\s"',;+.|-]*\d""", line)]
+    sample = "\n".join(numeric[-2000:] or lines)
+    delimiter = next((mark for mark in ";\t|" if mark in sample), None)
+    if delimiter is None and "," in re.sub('"[^"]*"', "", sample):
+        words = [line for _, line in numbered if line.strip()[:1].isalpha() and not _is_data(line)]
+        if not _commas_are_decimal(numeric, words, decimal):
+            delimiter = ","
+    rows = []
+    for number, line in numbered:
+        if not line.strip():
+            cells = []
+        elif delimiter is None:
+            cells = re.findall(r'"[^"]*"|\S+', line)
+        else:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        rows.append((number, [cell.strip().strip("\"'").strip() for cell in cells]))
+    return rows
+
+
+def _commas_are_decimal(numeric: list[str], words: list[str], decimal: str | None) -> bool:
+    """Is `3,25` one number or two? Asked only where no other separator appears."""
+    if decimal is not None:
+        return decimal == "comma"
+    cells = [cell for line in numeric for cell in line.split()]
+    if not cells or not all(_COMMA_DECIMAL.fullmatch(cell) for cell in cells):
+        return False
+    if any(re.search(r"^-0,|,0\d|,\d{11}|e", cell, re.I) for cell in cells):
+        return True
+    whole = np.array([float(cell.partition(",")[0]) for cell in cells])
+    if all("," in cell for cell in cells) and (
+        _is_even_ramp(whole) or (words and "," in words[-1])
+    ):
+        return False
+    raise InputError(
+        f"{next(cell for cell in cells if ',' in cell)!r} could be one number or two columns; "
+        "pass --decimal comma or --decimal point"
+    )
+
+
+def _upright(rows: list[_Row]) -> list[_Row]:
+    """Turn a table whose series run along its rows."""
+    series = [(n, cells) for n, cells in rows if sum(map(_is_number, cells)) > 1]
+    width = max((len(cells) for _, cells in series), default=0)
+    single = sum(any(map(_is_number, cells)) for _, cells in rows) - len(series)
+    if not 0 < len(series) < min(width, 4) or single:
+        return rows
+    if any(len(cells) != width for _, cells in series):
+        raise InputError(f"line {series[-1][0]}: the rows differ in length; is the file cut off?")
+    return [(series[0][0], list(cells)) for cells in zip(*(c for _, c in series), strict=True)]
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _without_header(rows: list[_Row]) -> tuple[list[str] | None, list[_Row]]:
+    """Set aside titles and a header: the lines with words in them, above the first numbers."""
+    header, start = None, 0
+    for index, (_, cells) in enumerate(rows):
+        unnamed = index == 0 and cells[:2] == ["", "0"] and rows[1:] and rows[1][1][:1] == ["0"]
+        if unnamed or any(not _is_data(c) and not re.match(r"[+.-]*\d", c) for c in cells):
+            header, start = cells, index + 1
+        elif any(cells):
+            return header, rows[start:]
+    raise InputError("it holds no numbers")
+
+
+def _numbers(rows: list[_Row], decimal: str | None) -> tuple[Array, Array]:
+    """The cells as floats, and which rows are blank."""
+    width = max(len(cells) for _, cells in rows)
+    written = [(n, cell) for n, cells in rows for cell in cells if cell.lower() not in _ABSENT]
+    for number, cell in written:
+        if not _is_number(cell):
+            raise InputError(f"line {number}: {cell[:30]!r} is not a number")
+    if commas := [(n, cell) for n, cell in written if "," in cell]:
+        where = f"line {commas[0][0]}: the comma in {commas[0][1]!r}"
+        if decimal == "point" or any("." in cell for _, cell in written):
+            raise InputError(f"{where} is among decimal points; remove thousands separators")
+        if decimal is None and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+            raise InputError(
+                f"{where} could separate thousands; pass --decimal comma if it does not"
+            )
+    values = np.full((len(rows), width), np.nan)
+    filled = max(max((i for i, c in enumerate(cells) if c), default=0) for _, cells in rows) + 1
+    for row, (number, cells) in zip(values, rows, strict=True):
+        if any(cells) and len(cells) < filled:
+            raise InputError(f"line {number}: {len(cells)} of {filled} cells; is it cut off?")
+        row[: len(cells)] = [float(c.replace(",", ".")) if _is_number(c) else np.nan for c in cells]
+    # A lone "" is how spreadsheets and pandas mark an empty cell in a single column.
+    return values, np.array([not any(cells) and len(cells) != 1 for _, cells in rows])
+
+
+def _is_even_ramp(column: Array) -> bool:
+    """Whether it rises in equal steps, as printed to a few digits. It may wrap, like `fftfreq`."""
+    if len(column) < 3 or not np.isfinite(column).all():
+        return False
+    steps = np.diff(column)
+    if np.count_nonzero(steps < 0) == 1 and column[0] == 0 > column[-1]:
+        steps = steps[steps >= 0]
+    return bool(steps.mean() > 0 and np.all(np.abs(steps - steps.mean()) < 0.7 * steps.mean()))
+
+
+def _axes(cells: Array, header: Sequence[str] | None) -> list[int]:
+    """The columns of time, frequency or index. At least one column is left for values."""
+    axes = [i for i, column in enumerate(cells.T) if _is_even_ramp(column)]
+    for i, name in enumerate(header or ()):
+        if cells.shape[1] > 1 and i not in axes and _AXIS_NAME.match(name) and i == 0:
+            raise InputError(f"column {name!r} is not evenly spaced; are rows missing or doubled?")
+    return axes[: cells.shape[1] - 1]
+
+
+def _kept_rows(
+    blank: Array, lines: Array, choice: str | None, fits: Callable[[int], bool] | None
+) -> Array:
+    """Which rows count, where a blank one could be padding or a missing sample."""
+    if choice is not None or not blank.any():
+        return ~blank | (choice == "missing")
+    after_first = np.maximum.accumulate(~blank)
+    before_last = np.maximum.accumulate(~blank[::-1])[::-1]
+    interior = after_first & before_last
+    if fits is None:
+        possible = [] if (blank & interior).any() else [~blank]
+    else:
+        readings = {
+            r.tobytes(): r for r in (~blank, interior, after_first, before_last, blank | True)
+        }
+        possible = [reading for reading in readings.values() if fits(int(reading.sum()))]
+    if len(possible) == 1:
+        return possible[0]
+    doubtful = lines[blank & interior] if (blank & interior).any() else lines[blank]
+    raise InputError(
+        f"line {doubtful[0]} is blank, and could be padding or a missing sample; "
+        "pass --blank-lines skip or --blank-lines missing"
+    )
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from reading a user's text as a formula."""
+    return (
+        "'" + cell
+        if cell.lstrip()[:1] in ("=", "+", "-", "@") or cell[:1] in ("\t", "\r")
+        else cell
+    )
+
+
+def write_table(path: Path, cells: Array, header: Sequence[str] | None, delimiter: str) -> None:
+    """Write UTF-8 with decimal points, and enough digits to read every number back exactly."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        if header is not None:
+            writer.writerow(map(as_text, header))
+        writer.writerows(cells.tolist())
