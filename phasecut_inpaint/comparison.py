@@ -27,7 +27,17 @@ if TYPE_CHECKING:
 DEFAULT_TIERS = (1e-3, 1e-6)
 COLUMNS = (
     *("solver", "formulation", "tier", "reached", "claimed_status", "status", "objective"),
-    *("lower_bound", "gap", *NAMES, "rank", "verdict", "ser", "iterations", "build_time"),
+    *(
+        "lower_bound",
+        "gap",
+        *NAMES,
+        "rank",
+        "eigenvalue_ratio",
+        "verdict",
+        "ser",
+        "iterations",
+        "build_time",
+    ),
     *("solve_time", "peak_memory_mb", "message"),
 )
 
@@ -142,6 +152,7 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
             "gap": gap,
             "rank": judged.rank,
             "verdict": str(judged.verdict),
+            "eigenvalue_ratio": judged.eigenvalue_ratio,
             "iterations": solution.iterations,
             "build_time": solution.build_time,
             "solve_time": solution.solve_time,

@@ -35,10 +35,8 @@ class Inspection:
         Eigenvalues of U as shares of its trace, largest first.
     slack_spectrum : array
         The lowest eigenvalues of the dual slack, ascending: of S, at size d + 1, for inpainting.
-    eigenvalue_ratio : float
-        λ₂ / λ₁ of the energy-weighted U.
     effective_rank : float
-        The exponential of the entropy of that spectrum.
+        The exponential of the entropy of the energy-weighted spectrum.
     rounded_costs : dict
         The cost of each rounding's feasible point.
     mean, band : (L,) array or None
@@ -51,7 +49,6 @@ class Inspection:
     tightness: Tightness
     raw_spectrum: Array = field(repr=False)
     slack_spectrum: Array = field(repr=False)
-    eigenvalue_ratio: float
     effective_rank: float
     rounded_costs: dict[str, float]
     mean: Array | None = field(repr=False)
@@ -78,7 +75,7 @@ class Inspection:
             "raw spectrum": leading(self.raw_spectrum),
             "threshold": f"{tightness.threshold:.1e} of the largest eigenvalue: a gap of ε can "
             "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3",
-            "eigenvalue ratio": f"{self.eigenvalue_ratio:.3g}",
+            "eigenvalue ratio": f"{tightness.eigenvalue_ratio:.3g}",
             "effective rank": f"{self.effective_rank:.4g}",
             "slack spectrum": leading(self.slack_spectrum),
         }
@@ -131,7 +128,6 @@ def inspect(
         tightness=tightness,
         raw_spectrum=gram_spectrum(solution.factor) / sdp.size,
         slack_spectrum=sdp._slack_spectrum(solution.dual),
-        eigenvalue_ratio=float(shares[1] / shares[0]) if len(shares) > 1 else 0.0,
         effective_rank=float(np.exp(-shares @ np.log(shares))),
         rounded_costs=costs,
         mean=mean,

@@ -122,7 +122,7 @@ def inspect(
         if export is not None:
             ps.write_sdpa(export, report.solution.sdp)
     if json:
-        names = ("eigenvalue_ratio", "effective_rank", "rounded_costs", "theorem_covers", "band")
+        names = ("effective_rank", "rounded_costs", "theorem_covers", "band")
         facts = {name: getattr(report, name) for name in names}
         facts |= {name: getattr(report, name)[:20] for name in ("raw_spectrum", "slack_spectrum")}
         facts |= {"solution": solution_json(report.solution)}

@@ -57,4 +57,5 @@ def solution_json(solution: Solution | None) -> dict[str, Any] | None:
 
 def tightness_json(tightness: Tightness) -> dict[str, Any]:
     """A verdict, with the first twenty eigenvalues."""
-    return asdict(tightness) | {"spectrum": tightness.spectrum[:20]}
+    ratio = tightness.eigenvalue_ratio
+    return asdict(tightness) | {"spectrum": tightness.spectrum[:20], "eigenvalue_ratio": ratio}

@@ -20,9 +20,6 @@ from scipy.ndimage import gaussian_filter1d
 
 from .linalg import Array, unit_rows
 
-# Rows of the Schur matrix per batch of FFTs: few enough to stay in cache.
-_BATCH_SAMPLES = 2**15
-
 
 def smoothed(values: Array, bins: float) -> Array:
     """A half spectrum under a Gaussian blur of this width, kept clear of zero."""
@@ -118,35 +115,6 @@ class ReducedForm:
         slack[:-1, -1] = slack[-1, :-1] = self.on_gap(y * self.known_spectrum)
         slack[-1, -1] = (self.counts * y) @ np.abs(self.known_spectrum) ** 2 + t
         return slack
-
-    def schur(self, left: Array, right: Array) -> Array:
-        """(m + 1, m + 1) tr(Aₖ X Aₗ Y) for symmetric X and Y, with Aₖ = Re(aₖ aₖᴴ), Aₘ = e eᵀ.
-
-        With P = A X Aᴴ and Q = A Y Aᴴ over all L bins, entry (k, l) is the average of
-        Re(P ∘ conj Q) at (k, l) and at (k, -l).
-        """
-        bins, length = len(self.magnitudes), self.length
-        halves = [self.spectra(matrix).T for matrix in (left, right)]
-        schur = np.empty((bins + 1, bins + 1))
-        schur[-1, :-1] = schur[:-1, -1] = (halves[0][:, -1] * halves[1][:, -1].conj()).real
-        schur[-1, -1] = left[-1, -1] * right[-1, -1]
-        known = self.known.astype(complex)
-        contiguous = self.gap[-1] - self.gap[0] == len(self.gap) - 1
-        gap = slice(self.gap[0], self.gap[-1] + 1) if contiguous else self.gap
-        batch = max(1, _BATCH_SAMPLES // length)
-        for start in range(0, bins, batch):
-            rows = slice(start, min(start + batch, bins))
-            forms = []
-            for half in halves:
-                signals = np.multiply.outer(half[rows, -1], known)
-                signals[:, gap] = half[rows, :-1]
-                forms.append(fft.fft(signals, overwrite_x=True))
-            np.conjugate(forms[1], out=forms[1])
-            product = np.multiply(*forms, out=forms[0]).real
-            np.add(product[:, 1:bins], product[:, : length - bins : -1], out=schur[rows, 1:-1])
-            schur[rows, 0] = 2 * product[:, 0]
-        schur[:-1, :-1] *= 0.5 / length
-        return schur
 
     def loss(self, moduli: Array) -> float:
         """Σ cₖ (moduliₖ - bₖ)², the objective where moduli = √p."""

@@ -67,6 +67,11 @@ class Tightness:
     rounded_cost: float = np.nan
     spread: float = np.inf
 
+    @property
+    def eigenvalue_ratio(self) -> float:
+        """λ₂ / λ₁ of the energy-weighted U."""
+        return float(self.spectrum[1] / self.spectrum[0]) if len(self.spectrum) > 1 else 0.0
+
     def _facts(self) -> dict[str, str]:
         facts = {"verdict": self.explanation}
         if self.rank is not None:

@@ -32,10 +32,10 @@ def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
         d_nu = cholesky_solve(schur, np.ones(n))
         d_U = hermitian_part((U * d_nu) @ Z_inverse) - U
         d_Z = np.diag(-d_nu).astype(M.dtype)
-        primal = min(1.0, step_to_boundary(root_U, d_U))
-        dual = min(1.0, step_to_boundary(root_Z, d_Z))
+        primal = step_to_boundary(U, root_U, d_U, 1.0)
+        dual = step_to_boundary(Z, root_Z, d_Z, 1.0)
         reachable = max(inner(U + primal * d_U, Z + dual * d_Z) / n, 0.0)
-        target = mu * np.clip(reachable / mu, 0.03, 1.0) ** 2
+        target = mu * np.clip(reachable / mu, 0.25, 1.0) ** 2
 
         # Corrector: aim at the target, and allow for the predictor's second-order term.
         second = d_U * d_nu
@@ -45,6 +45,6 @@ def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
         np.fill_diagonal(d_U, 0)
         d_Z = np.diag(-d_nu).astype(M.dtype)
         fraction = 0.9 + 0.08 * min(primal, dual)
-        primal, root_U = advance(U, d_U, min(1.0, fraction * step_to_boundary(root_U, d_U)))
-        dual, root_Z = advance(Z, d_Z, min(1.0, fraction * step_to_boundary(root_Z, d_Z)))
+        primal, root_U = advance(U, d_U, fraction * step_to_boundary(U, root_U, d_U, 1 / fraction))
+        dual, root_Z = advance(Z, d_Z, fraction * step_to_boundary(Z, root_Z, d_Z, 1 / fraction))
         U, nu = U + primal * d_U, nu + dual * d_nu

@@ -33,17 +33,16 @@ def _lanczos_start(order: int) -> Array:
     return start / np.linalg.norm(start)
 
 
-def step_to_boundary(root: Array, change: Array) -> float:
-    """About the largest α ≤ 10 with R Rᴴ + α Δ ⪰ 0: that is, -1 / λ_min(R⁻¹ Δ R⁻ᴴ).
+def step_to_boundary(matrix: Array, root: Array, change: Array, most: float) -> float:
+    """About the largest α ≤ `most` with matrix + α Δ ⪰ 0, where matrix = R Rᴴ.
 
-    A few Lanczos steps estimate the eigenvalue at O(n²) each. They can overestimate α, so the
-    caller confirms a step by the Cholesky factorisation that it needs anyway.
+    That is -1 / λ_min(R⁻¹ Δ R⁻ᴴ), which a few Lanczos steps estimate at O(n²) each. They can
+    overestimate α, so the caller confirms a step by the Cholesky factorisation that it needs
+    anyway. On a small matrix, trial factorisations alone are cheaper.
     """
     order = len(root)
-    if order <= 64:
-        pencil = sla.get_lapack_funcs("hegst" if np.iscomplexobj(root) else "sygst", (root,))
-        lowest = np.linalg.eigvalsh(pencil(change, root, lower=True)[0])[0]
-        return float(-1 / min(lowest, -0.1))
+    if order <= 128:
+        return advance(matrix, change, most)[0]
     solve = sla.get_blas_funcs("trsv", (root,))
     basis = np.zeros((_LANCZOS_STEPS + 1, order), root.dtype)
     images = np.zeros((_LANCZOS_STEPS, order), root.dtype)
@@ -60,13 +59,13 @@ def step_to_boundary(root: Array, change: Array) -> float:
     values, vectors = np.linalg.eigh(basis[:-1].conj() @ images.T)
     # An iterate that lands too near the boundary jams the method, so allow for the residual.
     lowest = values[0] - norm * abs(vectors[-1, 0])
-    return float(-1 / min(lowest, -0.1))
+    return float(-1 / min(lowest, -1 / most))
 
 
 def advance(matrix: Array, change: Array, step: float) -> tuple[float, Array | None]:
     """Shorten `step` until matrix + step · change has a Cholesky factor; give both."""
-    for _ in range(20):
+    for _ in range(60):
         if (root := cholesky(matrix + step * change)) is not None:
             return step, root
-        step *= 0.85
+        step *= 0.88
     return 0.0, None
