@@ -45,8 +45,7 @@ def alternate(
     require_count("max_iterations", max_iterations, 0)
     require_positive("tolerance", tolerance, or_zero=True)
     b, gap = sdp.magnitudes, sdp.missing
-    x = sdp.known.copy()
-    x[gap] = _initial_fill(sdp, start, seed)
+    x = sdp.signal(_initial_fill(sdp, start, seed))
 
     spectrum = fft.fft(x, norm="ortho")
     losses: list[float] = []

@@ -60,7 +60,7 @@ def restore(
     *_, best = itertools.islice(rounds, 1 if noisy else _EARLY_ROUNDS)
     if solver is None and is_exact(sdp, best) and not noisy:
         proof = certify_fit(sdp, best)
-        if proof is not None and judge(proof, proof.factor[:, 0]).verdict is Verdict.TIGHT:
+        if proof is not None and judge(proof, best.signal[sdp.missing]).verdict is Verdict.TIGHT:
             return Restoration(best, best, proof)
 
     solution = _relaxation(sdp, solver, deadline)

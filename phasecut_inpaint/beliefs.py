@@ -36,21 +36,31 @@ class Belief:
     fill: Array
     spectrum: Array
     variance: Array
+    fill_variance: Array
     cavity_precision: Array
     cavity_mean: Array
 
 
-def combine(form: ReducedForm, sites: Sites, prior: Array | float = 0.0) -> Belief | None:
-    """Multiply the sites, and a zero-mean prior of this precision. None if that is singular."""
-    total = sites.precision + prior
-    if (root := cholesky(form.toeplitz(total))) is None:
+def combine(
+    form: ReducedForm,
+    sites: Sites,
+    *,
+    bin_prior: Array | float = 0.0,
+    sample_prior: Array | float = 0.0,
+) -> Belief | None:
+    """Multiply the sites and zero-mean priors of these precisions. None if that is singular."""
+    total = sites.precision + bin_prior
+    precision = form.toeplitz(total)
+    precision[np.diag_indices_from(precision)] += sample_prior
+    if (root := cholesky(precision)) is None:
         return None
     fill = cholesky_solve(root, form.on_gap(sites.shift - total * form.known_spectrum))
-    spectrum = form.spectrum(fill)
-    variance = form.gap_powers(cholesky_inverse(root))
+    spectrum, covariance = form.spectrum(fill), cholesky_inverse(root)
+    variance = form.gap_powers(covariance)
     variance = np.maximum(variance, 1e-14 * variance.max())
     cavity = np.maximum(1 - variance * sites.precision, 0.01) / variance
-    return Belief(fill, spectrum, variance, cavity, (spectrum / variance - sites.shift) / cavity)
+    cavity_mean = (spectrum / variance - sites.shift) / cavity
+    return Belief(fill, spectrum, variance, covariance.diagonal().copy(), cavity, cavity_mean)
 
 
 def matched_sites(precision: Array, cavity_mean: Array, mean: Array, variance: Array) -> Sites:

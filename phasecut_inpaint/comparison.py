@@ -103,9 +103,10 @@ def compare(
         solvers = [info.name for info in list_solvers() if info.problem is None]
     backends = [create(s) for s in ([solvers] if isinstance(solvers, str | Solver) else solvers)]
 
+    targets: list[float | None] = [*tiers] or [None]
     rows = []
     for backend in backends:
-        for target in list(tiers) or [None]:
+        for target in targets:
             if progress is not None:
                 progress(backend.name if target is None else f"{backend.name} to {target:g}")
             with Sandbox(threads) as sandbox:

@@ -39,10 +39,7 @@ class Estimate:
 
 def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Estimate:
     """The estimate whose gaps hold the (d,) samples `fill`."""
-    signal = sdp.known.copy()
-    signal[sdp.missing] = fill
-    misfit = np.abs(np.fft.fft(signal, norm="ortho")) - sdp.magnitudes
-    return Estimate(frozen(signal), float(misfit @ misfit), tuple(np.ravel(history).tolist()))
+    return Estimate(frozen(sdp.signal(fill)), sdp._cost_of(fill), tuple(np.ravel(history).tolist()))
 
 
 def is_exact(sdp: PhaseCutSDP, estimate: Estimate) -> bool:

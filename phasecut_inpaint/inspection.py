@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phasecut_solvers import Solution, Solver, Tightness, UnitDiagonalSDP, round_solution, solve
+from phasecut_solvers import Solution, Solver, Tightness, UnitDiagonalSDP, solve
 from phasecut_solvers.display import html_table, text_table
 from phasecut_solvers.linalg import Array, gram_spectrum
 from phasecut_solvers.phasecut import PhaseCutSDP
-from phasecut_solvers.rounding import ROUNDINGS
+from phasecut_solvers.rounding import ROUNDINGS, best_candidate
 from phasecut_solvers.verdict import judge
 
 from .files.sources import Source, open_source
@@ -115,8 +115,8 @@ def inspect(
         problem = opened if isinstance(opened, UnitDiagonalSDP) else opened.sdp
         opened = solve(problem, solver or "ipm", time_limit=time_limit)
     solution, sdp = opened, opened.sdp
-    points = {name: round_solution(solution, name) for name in ROUNDINGS}
-    costs = {name: sdp.objective(point) for name, point in points.items()}
+    points = {name: best_candidate(solution, name) for name in ROUNDINGS}
+    costs = {name: sdp._cost_of(point) for name, point in points.items()}
     tightness = judge(solution, points[min(costs, key=costs.__getitem__)])
     shares = tightness.spectrum[tightness.spectrum > 0]
     mean = band = covered = None

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ from .problem import Missing, known_samples, observe, real_vector
 from .result import Result
 from .rounding import round_to_signal
 
-BASELINES = {"spain": spain, "janssen": janssen}
+BASELINES: dict[str, Callable[[Array, Array], Array]] = {"spain": spain, "janssen": janssen}
 METHODS = ("auto", "am", "cr", "cr+am", *BASELINES)
 
 
@@ -130,7 +131,7 @@ def inpaint(
         noise=None if estimate.noise is None else float(estimate.noise / noise_gain),
         solution=found.solution,
         time=time.perf_counter() - began,
-        _point=sdp.point(found.best_fit.signal[sdp.missing]),
+        _best_fill=found.best_fit.signal[sdp.missing],
     )
 
 

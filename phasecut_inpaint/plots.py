@@ -35,15 +35,18 @@ _STYLES = (
     ("sdpa", "Janssen"),
 )
 _FLOOR = 1e-16
+LEGEND_BESIDE: dict[str, Any] = {"loc": "outside right upper", "frameon": False, "fontsize": 9}
 
 
-def style_of(name: str) -> dict[str, Any]:
+def style_of(name: str, **more: Any) -> dict[str, Any]:
     """The colour and marker of a solver or method: the same in every figure."""
+    if name.startswith("scs, "):  # a variant keeps the colour
+        return style_of("scs", marker="x", linestyle=":") | more
+    for color, marker, names in zip(PALETTE, _MARKERS, _STYLES, strict=True):
+        if name in names:
+            return {"color": color, "marker": marker} | more
     other = zlib.crc32(name.encode())
-    index = next((i for i, names in enumerate(_STYLES) if name in names), None)
-    if index is None:
-        return {"color": PALETTE[other % 8], "marker": "<>ph"[other // 8 % 4]}
-    return {"color": PALETTE[index], "marker": _MARKERS[index]}
+    return {"color": PALETTE[other % 8], "marker": "<>ph"[other // 8 % 4]} | more
 
 
 def plain(text: str) -> str:
@@ -155,5 +158,5 @@ def accuracy_and_rank_figure(table: pd.DataFrame) -> Figure:
     tidy(accuracy, ylabel="certified relative gap (dotted: tiers)", yscale="log", **time_axis)
     tidy(rank, ylabel="numerical rank", ylim=(0, None), **time_axis)
     if table["gap"].notna().any():
-        figure.legend(loc="outside right upper", frameon=False)
+        figure.legend(**LEGEND_BESIDE)
     return figure

@@ -62,7 +62,7 @@ def posterior_mean(
     sites, losses = Sites(trust, trust * spectrum), []
     with threads_for(len(fill)):
         for _ in range(iterations):
-            if (belief := combine(form, sites, 1 / power)) is None:
+            if (belief := combine(form, sites, bin_prior=1 / power)) is None:
                 break
             variance = max(variance if noise is None else (noise / form.unit) ** 2, least)
             update, variance = _observed(belief, b, variance)

@@ -26,6 +26,9 @@ _ITERATIONS_PER_ROUND = 50
 _STEP = 0.9
 # The relative misfit, averaged over bins, from which Gauss-Newton takes over.
 _HANDOVER = 1e-5
+# How strongly each round in turn pulls the gap's quiet stretches towards zero. The hardest gaps
+# hold a burst with most of the frame's energy, and this about doubles the share of them found.
+_PULLS = (0.0, 0.0, 0.0, 0.3, 0.15, 0.3, 0.15, 0.3)
 
 
 def propagate(
@@ -40,7 +43,7 @@ def propagate(
     Unlike AM, expectation propagation keeps a variance per bin, and so commits to a phase only
     as the other bins come to agree on it. A round is up to 50 iterations, then Gauss-Newton.
     A long gap couples only nearby bins, so a failure is confined to some bands: the next round
-    starts those afresh and keeps the rest.
+    starts those afresh and keeps the rest. Later rounds also learn where the gap is loud.
 
     Parameters
     ----------
@@ -80,19 +83,22 @@ def search(sdp: PhaseCutSDP, seed: int, deadline: float) -> Iterator[Estimate]:
     # With its phase unknown, a bin has mean zero and variance b².
     sites = vague = Sites(1 / (b**2 + 0.01 * envelope), np.zeros(len(b), complex))
 
-    while True:
+    for number in itertools.count():
+        pull, prior = _PULLS[number % len(_PULLS)], np.zeros(len(form.gap))
         with threads_for(len(form.gap)):
             fill, misfit = np.zeros(len(form.gap)), np.ones(len(b))
             for _ in range(_ITERATIONS_PER_ROUND):
-                if (belief := combine(form, sites)) is None:
+                if (belief := combine(form, sites, sample_prior=prior)) is None:
                     sites = vague
                     break
                 fill, misfit = belief.fill, (np.abs(belief.spectrum) - b) ** 2 / envelope
                 if misfit.mean() < _HANDOVER or time.perf_counter() > deadline:
                     break
                 sites = sites.towards(_constrained(belief, b), _STEP)
+                loudness = smoothed(fill**2 + belief.fill_variance, 8)
+                prior = pull * (1 / loudness - 1 / loudness.max())
         found = estimate_from(sdp, fill * form.unit)
-        polished = gauss_newton(sdp, found, max_iterations=8)
+        polished = gauss_newton(sdp, found, max_iterations=8 if number < 3 else 25)
         best = min(best, found, polished, key=lambda estimate: estimate.loss)
         yield best
         if is_exact(sdp, best) or time.perf_counter() > deadline:

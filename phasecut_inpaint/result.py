@@ -40,15 +40,15 @@ class Result:
     noise: float | None = None
     solution: Solution | None = field(default=None, repr=False)
     time: float
-    _point: Array | None = field(default=None, repr=False)
+    _best_fill: Array | None = field(default=None, repr=False)
 
     @cached_property
     def tightness(self) -> Tightness:
         """The verdict on the relaxation, worked out on first use."""
-        if self.solution is None or self._point is None:
+        if self.solution is None or self._best_fill is None:
             why = "Undecided: no relaxation was solved."
             return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
-        return judge(self.solution, self._point)
+        return judge(self.solution, self._best_fill)
 
     def _facts(self) -> dict[str, str]:
         facts = {

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from phasecut_solvers import Solution
-from phasecut_solvers.linalg import Array, row_inner, threads_for
-from phasecut_solvers.rounding import rounded_vectors
+from phasecut_solvers.linalg import Array, row_inner
+from phasecut_solvers.rounding import best_candidate
 
 from .estimate import Estimate, estimate_from
 from .problem import as_inpainting
@@ -27,9 +27,7 @@ def round_to_signal(
         For randomized rounding.
     """
     sdp = as_inpainting(solution.sdp)
-    with threads_for(sdp.size):
-        vectors = rounded_vectors(solution, rounding, draws, seed)
-    return min((estimate_from(sdp, sdp.fill(u)) for u in vectors), key=lambda e: e.loss)
+    return estimate_from(sdp, best_candidate(solution, rounding, draws, seed))
 
 
 def undecided_band(solution: Solution) -> Array:

@@ -149,7 +149,7 @@ class SignalOptions:
             gap = parse_span("--gap", text, length, recording.rate)
             if gap.start < span.start or gap.stop > span.stop:
                 raise InputError(
-                    f"--gap {text}: lies outside --frame {self.frame}; both count samples of the file"
+                    f"--gap {text}: lies outside --frame {self.frame}; both count from the start"
                 )
             missing[gap.start - span.start : gap.stop - span.start] = True
         return Frame(recording, channel, span, missing)
@@ -168,8 +168,8 @@ class SignalOptions:
         ).samples
         if columns.shape[1] > 1:
             raise InputError(
-                f"{self.magnitudes}: has {columns.shape[1]} columns of values; keep the magnitudes, "
-                "and at most an evenly spaced index or frequency beside them"
+                f"{self.magnitudes}: has {columns.shape[1]} columns of values; keep the "
+                "magnitudes, and at most an evenly spaced index or frequency beside them"
             )
         return columns[:, 0].astype(float)
 
@@ -207,6 +207,6 @@ class SignalOptions:
             clean = clean[frame.span.start : frame.span.stop]
         if len(clean) != len(frame.span) or not np.isfinite(clean).all():
             raise InputError(
-                f"{self.reference}: a reference must be finite, and as long as the file or the frame"
+                f"{self.reference}: must be finite, and as long as the file or the frame"
             )
         return clean.astype(float)

@@ -44,7 +44,7 @@ def degrade(
 ) -> None:
     """Cut a gap in a frame of a recording; write the damaged signal and the frame's magnitudes.
 
-    Example: phasecut degrade speech.flac --frame 16000:17024 --gap 16300:16600 -o damaged.flac -m b.npy
+    Example: phasecut degrade speech.flac --frame 0:1024 --gap 300:600 -o damaged.flac -m b.npy
     """
     options = opt.SignalOptions.among(locals() | {"magnitudes": None})
     check_outputs([(output, SUFFIXES), (magnitudes, ARRAY_SUFFIXES)], [clean], overwrite)
@@ -112,7 +112,7 @@ def inpaint(
 ) -> None:
     """Restore the missing samples of a file: those in each --gap, and any NaN or empty cells.
 
-    Example: phasecut inpaint damaged.flac -m b.npy --frame 16000:17024 --gap 16300:16600 -o restored.flac
+    Example: phasecut inpaint damaged.flac -m b.npy --frame 0:1024 --gap 300:600 -o restored.flac
     """
     options = opt.SignalOptions.among(locals())
     check_outputs([(output, SUFFIXES)], [damaged, magnitudes, reference], overwrite)

@@ -33,7 +33,7 @@ def bound_of(sdp: UnitDiagonalSDP, feasible_dual: Array) -> float:
 
 
 def row_scales(sdp: UnitDiagonalSDP) -> Array:
-    """The weights with a floor, scaled to a root mean square of 1, so that we can divide by them."""
+    """The weights with a floor, scaled to a root mean square of 1: safe to divide by."""
     weights = np.maximum(sdp.weights, 1e-4 * sdp.weights.max() or 1.0)
     return weights / np.sqrt(np.mean(weights**2))
 

@@ -103,17 +103,38 @@ class PhaseCutSDP(UnitDiagonalSDP):
         signal = fft.ifft(self.magnitudes * vector[:-1] / anchor, norm="ortho")
         return signal.real[self.missing]
 
-    def point(self, fill: Array) -> Array:
-        """(L + 1,) the feasible vector ũ = [phases of Φ x, 1] of the signal with this gap."""
+    def signal(self, fill: Array) -> Array:
+        """(L,) the known samples, with these in the gaps."""
         signal = self.known.copy()
         signal[self.missing] = fill
-        return np.append(phases(fft.fft(signal)), 1)
+        return signal
+
+    # A candidate solution of the unrelaxed problem is a fill, so a verdict is about the signal.
+
+    def _candidate(self, vector: Array) -> Array:
+        return self.fill(vector)
+
+    def _cost_of(self, candidate: Array) -> float:
+        misfit = np.abs(fft.fft(self.signal(candidate), norm="ortho")) - self.magnitudes
+        return float(misfit @ misfit)
+
+    def _point_of(self, candidate: Array) -> Array:
+        return np.append(phases(fft.fft(self.signal(candidate))), 1)
 
     # M - Diag ν ⪰ 0 exactly when S(y, t) ⪰ 0, so the certificates work at size d + 1.
 
     def _feasible_dual(self, dual: Array) -> tuple[Array, Array | None]:
+        y, t = self.reduced.reduce_dual(dual)
+        repaired = self._repaired(y, t)
+        # One wild multiplier on a weak bin forces a large shift on all. Try taming it instead.
+        for least in (-30.0, -1.0):
+            if repaired[1] is not None and y.min() < least:
+                tamed = self._repaired(np.maximum(y, least), t)
+                repaired = max(repaired, tamed, key=lambda pair: pair[0].sum())
+        return repaired
+
+    def _repaired(self, y: Array, t: float) -> tuple[Array, Array | None]:
         form = self.reduced
-        y, t = form.reduce_dual(dual)
         slack = form.slack(y, t)
         if cholesky(slack) is not None:
             return form.lift_dual(y, t), None
@@ -129,11 +150,8 @@ class PhaseCutSDP(UnitDiagonalSDP):
     def _slack_spectrum(self, dual: Array) -> Array:
         return np.linalg.eigvalsh(self.reduced.slack(*self.reduced.reduce_dual(dual)))
 
-    def _spread(self, dual: Array, point: Array) -> float:
+    def _spread(self, dual: Array, candidate: Array) -> float:
         form = self.reduced
         if len(form.gap) == 0 or not self.weights.any():
             return 0.0
-        return spread(form, form.reduce_dual(dual)[0], self.fill(point) / form.unit)
-
-    def _feasible_point(self, vector: Array) -> Array:
-        return self.point(self.fill(vector))
+        return spread(form, form.reduce_dual(dual)[0], candidate / form.unit)

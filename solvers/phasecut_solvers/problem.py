@@ -99,21 +99,28 @@ class UnitDiagonalSDP:
         """The smallest eigenvalues of the dual slack, ascending."""
         return lowest_eigenpairs(self._slack(dual), 40)[0]
 
-    def _spread(self, dual: Array, point: Array) -> float:
-        """How far from one centre, relatively, anything as cheap as `point` can be.
+    def _spread(self, dual: Array, candidate: Array) -> float:
+        """How far from one centre, relatively, anything as cheap as `candidate` can be.
 
-        With `cost` its cost, such a U has ⟨Z, U⟩ ≤ cost - Σν with Z the slack, so at most (cost - Σν) / λ₂(Z) of its
+        Such a U has ⟨Z, U⟩ ≤ cost - Σν with Z the slack, so at most (cost - Σν) / λ₂(Z) of its
         trace n lies off Z's lowest eigenvector.
         """
         if self.size == 1:
             return 0.0
         second = lowest_eigenpairs(self._slack(dual), 2)[0][1]
-        gap = max(self.objective(point) - dual.sum(), 0.0) + 1e-15 * self.size * self.scale
+        gap = max(self.objective(candidate) - dual.sum(), 0.0) + 1e-15 * self.size * self.scale
         return float(np.sqrt(gap / (second * self.size))) if second > 0 else np.inf
 
-    def _feasible_point(self, vector: Array) -> Array:
-        """The unit-modulus vector that an approximate one stands for."""
+    def _candidate(self, vector: Array) -> Array:
+        """The solution of the unrelaxed problem that an approximate vector stands for."""
         return phases(vector)
+
+    def _cost_of(self, candidate: Array) -> float:
+        return self.objective(candidate)
+
+    def _point_of(self, candidate: Array) -> Array:
+        """(n,) a unit-modulus vector that costs no more than the candidate."""
+        return candidate
 
 
 def _checked_cost(cost: Any) -> Any:

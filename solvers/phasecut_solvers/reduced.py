@@ -21,9 +21,9 @@ from scipy.ndimage import gaussian_filter1d
 from .linalg import Array, unit_rows
 
 
-def smoothed(values: Array, bins: float) -> Array:
-    """A half spectrum under a Gaussian blur of this width, kept clear of zero."""
-    blurred = gaussian_filter1d(values, bins, mode="mirror")
+def smoothed(values: Array, width: float) -> Array:
+    """Non-negative values under a Gaussian blur of this width, kept clear of zero."""
+    blurred = gaussian_filter1d(values, width, mode="mirror")
     return blurred + 1e-12 * blurred.max() + 1e-100
 
 

@@ -23,8 +23,8 @@ def top_eigenvector(factor: Array) -> Array:
     return factor @ spla.eigsh(gram, 1, v0=start, ncv=12, tol=1e-12)[1][:, 0]
 
 
-def rounded_vectors(solution: Solution, rounding: str, draws: int, seed: int) -> Array:
-    """(k, n) the candidates of a rounding. Only the randomized ones have unit-modulus entries."""
+def _rounded_vectors(solution: Solution, rounding: str, draws: int, seed: int) -> Array:
+    """(k, n) approximations of ũ. Only the randomized ones have unit-modulus entries."""
     require_choice("rounding", rounding, ROUNDINGS)
     require_count("draws", draws)
     require_count("seed", seed, 0)
@@ -38,6 +38,14 @@ def rounded_vectors(solution: Solution, rounding: str, draws: int, seed: int) ->
     if solution.sdp.is_complex:
         normals = normals + 1j * rng.standard_normal(normals.shape)
     return phases(normals @ factor.T)
+
+
+def best_candidate(solution: Solution, rounding: str, draws: int = 100, seed: int = 0) -> Array:
+    """The cheapest solution of the unrelaxed problem that a rounding offers."""
+    sdp = solution.sdp
+    with threads_for(sdp.size):
+        vectors = _rounded_vectors(solution, rounding, draws, seed)
+        return min(map(sdp._candidate, vectors), key=sdp._cost_of)
 
 
 def round_solution(
@@ -60,7 +68,4 @@ def round_solution(
     (n,) array
         `solution.sdp.objective(point)` is its cost.
     """
-    sdp = solution.sdp
-    with threads_for(sdp.size):
-        vectors = rounded_vectors(solution, rounding, draws, seed)
-        return min((sdp._feasible_point(vector) for vector in vectors), key=sdp.objective)
+    return solution.sdp._point_of(best_candidate(solution, rounding, draws, seed))

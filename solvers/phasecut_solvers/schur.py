@@ -27,7 +27,7 @@ class SchurBuilder:
         if self._dense:
             columns = form.spectra(np.eye(order))
             self._parts = np.hstack([columns.real, columns.imag])
-            self._forms = np.empty((2, 2 * bins, 2 * bins))
+            self._forms: Array = np.empty((2, 2 * bins, 2 * bins))
             return
         first, last = form.gap[0], form.gap[-1]
         self._gap = slice(first, last + 1) if last - first == order - 2 else form.gap

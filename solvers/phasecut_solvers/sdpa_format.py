@@ -45,7 +45,7 @@ def _numeric_lines(lines: list[str]) -> Iterator[_Line]:
     """Each line's leading numbers. Words after them, such as `= mDIM`, are comments."""
     for number, line in enumerate(lines, 1):
         words = re.split('[*"#]', line, maxsplit=1)[0].translate(_PUNCTUATION).split()
-        values = []
+        values: list[float] = []
         for word in words:
             if not _NUMBER.fullmatch(word):
                 if not values or not word[0].isalpha():

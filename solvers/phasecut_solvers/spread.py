@@ -5,6 +5,8 @@ w = [gap, 1]. Where S's top block T is definite, that confines all gaps of a giv
 ellipsoid, and so to a ball.
 """
 
+import itertools
+
 import numpy as np
 import scipy.linalg as sla
 
@@ -54,13 +56,14 @@ def _polished(form: ReducedForm, y: Array, fill: Array) -> tuple[Array, Array] |
     """
     b = form.magnitudes
     envelope = smoothed(b**2, 2.0)
-    for step in range(_POLISHING_STEPS + 1):
+    for step in itertools.count():
         spectrum = form.spectrum(fill)
         u, gains = phases(spectrum), np.abs(spectrum) / envelope**2
         weights = gains * np.abs(spectrum)
         if (root := cholesky(form.normal_matrix(weights, u))) is None:
             return None
-        if step < _POLISHING_STEPS:
-            fill = fill - cholesky_solve(root, form.on_gap(weights * (spectrum - b * u)))
-    change = form.spectra(np.append(cholesky_solve(root, form.on_gap(y * spectrum)), 0)[None])[0]
-    return y - gains * (u.conj() * change).real, fill
+        if step == _POLISHING_STEPS:
+            correction = np.append(cholesky_solve(root, form.on_gap(y * spectrum)), 0)
+            break
+        fill = fill - cholesky_solve(root, form.on_gap(weights * (spectrum - b * u)))
+    return y - gains * (u.conj() * form.spectra(correction[None])[0]).real, fill

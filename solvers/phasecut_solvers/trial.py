@@ -2,7 +2,8 @@
 
 import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -84,14 +85,14 @@ def _attempt(
     outcome = sandbox.call(
         timed_run, sdp, backend, seconds, time_limit=patience, memory_limit=memory
     )
-    measured = {"seconds": outcome.seconds, "memory": outcome.memory}
+    measured: dict[str, Any] = {"seconds": outcome.seconds, "memory": outcome.memory}
     if outcome.failure is not None:
-        return replace(Trial(outcome.failure, outcome.message), **measured)
+        return Trial(outcome.failure, outcome.message, **measured)
     answer: Answer = outcome.value[0]
     try:
         solution = check(sdp, backend, *outcome.value)
     except InputError as error:
-        return replace(Trial("error", str(error)), **measured)
+        return Trial("error", str(error), **measured)
     errors = dimacs_errors(answer, solution)
     return Trial(
         solution.status, solution.message, solution, errors, outcome.value[1], outcome.memory

@@ -8,7 +8,7 @@ import numpy as np
 from .certify import relative_gap
 from .display import html_table, text_table
 from .linalg import Array, frozen, gram_spectrum, threads_for
-from .rounding import round_solution
+from .rounding import best_candidate
 from .solution import Solution, Status
 
 #: The dual slack counts as having one null vector when it confines all optima this closely.
@@ -93,17 +93,17 @@ class Tightness:
 
 def tightness(solution: Solution) -> Tightness:
     """Judge the relaxation from a solution and its eigenvector rounding."""
-    return judge(solution, round_solution(solution))
+    return judge(solution, best_candidate(solution, "eigenvector"))
 
 
-def judge(solution: Solution, point: Array) -> Tightness:
-    """Judge the relaxation, given some feasible point of the unrelaxed problem."""
+def judge(solution: Solution, candidate: Array) -> Tightness:
+    """Judge the relaxation, given a candidate solution of the unrelaxed problem."""
     sdp, gap = solution.sdp, solution.residuals.gap
     weights = sdp.weights / sdp.weights.max() if sdp.weights.any() else np.ones(sdp.size)
     with threads_for(sdp.size):
         spectrum = gram_spectrum(solution.factor * weights[:, None])
-        spread = sdp._spread(solution.dual, point)
-    rounded_cost = sdp.objective(point)
+        spread = sdp._spread(solution.dual, candidate)
+    rounded_cost = sdp._cost_of(candidate)
     spectrum /= spectrum.sum()
     resolution = np.sqrt(max(gap, 1e-20))
     threshold = float(np.clip(_RANK_MARGIN * resolution, 1e-6, 1e-3))

@@ -37,7 +37,7 @@ def blocked_sweeps(sdp: UnitDiagonalSDP, barrier: float) -> Iterator[tuple[Array
                 V = np.hstack([V, np.zeros_like(V)])
             objective += _sweep(coupling, M[:-1, -1], V, barrier)
             if barrier:
-                V = np.ascontiguousarray(np.linalg.qr(V.T, mode="r").T)
+                V = np.ascontiguousarray(np.asarray(np.linalg.qr(V.T, mode="r")).T)
             yield V * twist[:, None], objective * sdp.scale
 
     return sweeps(objective)

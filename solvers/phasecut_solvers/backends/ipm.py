@@ -76,7 +76,7 @@ class IPM(Solver):
                     status = Status.TIME_LIMIT if progress.expired() else Status.ITERATION_LIMIT
                     break
             factor, dual = best.read()
-        if status is Status.STALLED and best.gap <= accepted_gap(self.tolerance):
+        if status is Status.STALLED and best.gap <= max(self.tolerance, accepted_gap(0)):
             status = Status.OPTIMAL
         return Answer(
             status=status,

@@ -9,6 +9,10 @@ from ..linalg import Array, cholesky, cholesky_inverse, cholesky_solve, hermitia
 from .ipm_steps import Iterate, advance, step_to_boundary
 
 
+def _read(root_U: Array, nu: Array, unit: float) -> tuple[Array, Array]:
+    return root_U, nu * unit
+
+
 def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
     """Follow U Z = μ I with Z = M - Diag ν and diag U = 1, until rounding errors forbid a step.
 
@@ -21,7 +25,7 @@ def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
     root_U: Array | None = np.asfortranarray(U)
     root_Z = cholesky(M - np.diag(nu))
     while root_U is not None and root_Z is not None:
-        yield Iterate(inner(M, U), nu.sum(), partial(tuple, (root_U, nu * unit)))
+        yield Iterate(inner(M, U), nu.sum(), partial(_read, root_U, nu, unit))
         Z = M - np.diag(nu)
         Z_inverse = cholesky_inverse(root_Z)
         if (schur := cholesky((U * Z_inverse.conj()).real)) is None:
