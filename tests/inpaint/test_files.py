@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from phasecut_inpaint import InputError
+from phasecut_inpaint.files.recording import Recording, read_recording
+from phasecut_inpaint.files.spans import parse_span
+
+NAN = np.nan
+VALUES = [0.5, -1.25, NAN, 4.0, 3e-5]
+
+
+def read(tmp_path, text, encoding="utf-8", **options):
+    (path := tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    return read_recording(path, **options).samples
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5\n-1.25\nnan\n4\n3e-5\n",
+        'amplitude\r\n0.5\r\n-1.25\r\n""\r\n4\r\n3E-05',
+        "Données de 2024\n\nvalue\n0.5\n-1.25\nNA\n4\n3e-5\n\n\n",
+        "0,5\n-1,25\nNaN\n4\n0,00003\n",
+        "0.5,-1.25,,4,3e-5\n",
+        "signal;0,5;-1,25;;4;3e-5\n",
+        "0,1,2,3,4\n0.5,-1.25,,4,3e-5\n",
+        "sep=;\nZeit;Wert\n0,0;0,5\n0,1;-1,25\n\n0,2;\n0,3;4\n0,4;3e-5\n",
+        "t\tx\n1\t0.5\n2\t-1.25\n3\t#N/A\n4\t4\n5\t3e-5\n",
+        ",0\n0,0.5\n1,-1.25\n2,\n3,4\n4,3e-5\n",
+        "# comment\n 0   0.5\n 1  -1.25\n 2  nan\n 3  4\n 4  3e-5\n",
+        "0.5,0,\n-1.25,1,\n,2,\n4,-2,\n3e-5,-1,\n",
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, text, encoding):
+    np.testing.assert_array_equal(read(tmp_path, text, encoding), np.c_[VALUES])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        ("just words\n", "no numbers"),
+        ("1.5\n\n2.5\n", "line 2 is blank.*--blank-lines"),
+        ("7,25\n3,5\n9,75\n", "--decimal"),
+        ("1;1,234\n2;2,345\n3;900\n", "thousands"),
+        ("1.5\n2.5\noops\n", "line 3: 'oops'"),
+        ("0,1.5\n1,2.5\n2,3.5\n3", "line 4.*cut off"),
+        ("time,x\n0,1.5\n1,2.5\n2,0.5\n6,3.5\n", "rows missing"),
+    ],
+)
+def test_an_unclear_table_names_the_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_blank_line_is_settled_by_an_option_or_by_the_count(tmp_path):
+    for options, expected in (
+        ({"blank_lines": "skip"}, [1.5, 2.5]),
+        ({"blank_lines": "missing"}, [1.5, NAN, 2.5]),
+        ({"fits": lambda rows: rows == 3}, [1.5, NAN, 2.5]),
+    ):
+        np.testing.assert_array_equal(read(tmp_path, "1.5\n\n2.5\n", **options)[:, 0], expected)
+    with pytest.raises(InputError, match="blank"):
+        read(tmp_path, "1.5\n\n2.5\n", fits=lambda rows: True)
+
+
+@given(
+    values=st.lists(st.floats(allow_infinity=False), max_size=20),
+    suffix=st.sampled_from(["csv", "tsv", "npy", "mat"]),
+)
+def test_values_round_trip_exactly(tmp_path_factory, values, suffix):
+    samples = np.c_[[1.5, *values, 0.25]]
+    Recording(samples).write(path := tmp_path_factory.mktemp("trip") / f"x.{suffix}")
+    np.testing.assert_array_equal(read_recording(path).samples, samples)
+
+
+@given(text=st.text('0123456789,;.e-"\t \nnaxé', max_size=40))
+def test_any_text_is_read_or_refused(tmp_path_factory, text):
+    try:
+        samples = read(tmp_path_factory.mktemp("any"), text)
+    except InputError:
+        return
+    assert samples.ndim == 2
+    assert samples.size > 0
+
+
+@pytest.mark.parametrize(
+    "text", ["320:560", "20ms:35ms", "20:35ms", "0.02s:0.035s", " .02s : 35 MS"]
+)
+def test_spans_in_samples_and_times(text):
+    assert parse_span("--gap", text, 1000, 16_000) == range(320, 560)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("5", "START:STOP"), ("-1:4", "START:STOP"), ("9:3", "before"), ("0:2000", "out of range"),
+     ("0.5:3", "whole"), ("1s:2s", "--rate")],
+)  # fmt: skip
+def test_bad_spans(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_span("--gap", text, 1000, None)

@@ -1,0 +1,127 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+import phasecut_solvers as ps
+from phasecut_solvers.fileio import atomic
+
+TRIANGLE = """"a comment
+* another
+ 3 = mDIM
+ 1 = nBLOCK
+ (3) = bLOCKsTRUCT
+{+1.0, +2.0,
+ +1.0}
+0 1 1 2 -1.0D+00
+0 1 3 1 -1
+0 1 2 3 -1
+1 1 1 1 +1
+2 1 2 2 2
+3 1 3 3 1
+"""
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_sdpa_as_people_write_it(tmp_path, encoding):
+    (path := tmp_path / "t.dat-s").write_text(TRIANGLE, encoding, newline="\r\n")
+    np.testing.assert_array_equal(ps.read_sdpa(path).cost, 1 - np.eye(3))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0 1 2 3 -1", "0 1 2 1 -1", "line 10: duplicate of the entry on line 8"),
+        ("3 1 3 3 1\n", "3 1 3", "line 13.*cut off"),
+        ("3 1 3 3 1\n", "", "constraint 3 has no entry"),
+        ("2 1 2 2 2", "2 1 2 2 4", "not a unit-diagonal.*fixed to 0.5"),
+        ("2 1 2 2 2", "2 1 1 2 2", "not one diagonal entry"),
+        ("1 = nBLOCK", "2", "2 blocks"),
+        ("0 1 2 3 -1", "0 1 2 4 -1", "line 10.*out of range"),
+        ("0 1 2 3 -1", "0 1 2 3 1.2.3", "line 10.*not a number"),
+    ],
+)
+def test_a_bad_sdpa_file_names_the_line_or_cause(tmp_path, old, new, message):
+    (path := tmp_path / "t.dat-s").write_text(TRIANGLE.replace(old, new))
+    with pytest.raises(ps.InputError, match=message):
+        ps.read_sdpa(path)
+
+
+@pytest.mark.parametrize("name", ["theta1", "truss1"])
+def test_other_sdplib_problems_are_refused(shared, name):
+    with pytest.raises(ps.InputError, match="not a unit-diagonal problem"):
+        ps.read_sdpa(shared / "sdplib" / f"{name}.dat-s")
+
+
+@given(size=st.integers(1, 9), seed=st.integers(0, 999), lost=st.floats(0, 1))
+def test_sdpa_round_trips_and_a_cut_file_is_refused(tmp_path_factory, size, seed, lost):
+    half = sp.random_array((size, size), density=0.5, rng=seed)
+    path = tmp_path_factory.mktemp("sdpa") / "p.dat-s"
+    ps.write_sdpa(path, sdp := ps.UnitDiagonalSDP(half + half.T))
+    np.testing.assert_array_equal(ps.read_sdpa(path).cost, sdp.cost)
+    text = path.read_text()
+    path.write_text(text[: int(lost * (len(text) - 2))])
+    with pytest.raises(ps.InputError):
+        ps.read_sdpa(path)
+
+
+def test_a_complex_problem_keeps_its_optimum_in_sdpa(tmp_path, speech_problem):
+    sdp = speech_problem(16, snr=5)[2]
+    ps.write_sdpa(path := tmp_path / "p.dat-s", sdp)
+    assert ps.solve(ps.read_sdpa(path)).objective == pytest.approx(
+        ps.solve(sdp).objective, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("kind", ["inpainting", "dense", "sparse"])
+def test_solutions_round_trip(tmp_path, speech_problem, kind):
+    sdp = speech_problem(16)[2]
+    if kind != "inpainting":
+        sdp = ps.UnitDiagonalSDP(sdp.cost if kind == "dense" else sp.csr_array(sdp.cost.real))
+    ps.save(path := tmp_path / "s.npz", solution := ps.solve(sdp, "bcd"))
+    loaded = ps.load(path)
+    assert (str(loaded), loaded.history, loaded.residuals) == (
+        str(solution),
+        solution.history,
+        solution.residuals,
+    )
+    np.testing.assert_array_equal(loaded.matrix, solution.matrix)
+    ps.save(path, sdp)
+    np.testing.assert_array_equal(ps.load(path).cost, sdp.cost)
+
+
+def test_format_version_1_still_opens():
+    solution = ps.load(Path(__file__).with_name("solution_v1.npz"))
+    assert solution.objective == pytest.approx(solution.sdp.objective(solution.factor))
+    assert ps.tightness(solution).verdict == "tight"
+
+
+def test_foreign_files_are_refused(tmp_path):
+    path = tmp_path / "s.npz"
+    for header, message in (
+        (json.dumps({"format": "phasecut", "version": 99}), "newer release"),
+        (json.dumps({"format": "other"}), "not a problem"),
+        (np.array([{}], object), "damaged"),
+    ):
+        np.savez(path, header=header)
+        with pytest.raises(ps.InputError, match=message):
+            ps.load(path)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ps.InputError, match="cut off"):
+        ps.load(path)
+
+
+def test_an_interrupted_write_changes_nothing(tmp_path):
+    def interrupted():
+        with atomic(path) as temporary:
+            temporary.write_text("new")
+            raise KeyboardInterrupt
+
+    (path := tmp_path / "kept.txt").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.txt", "old")]
