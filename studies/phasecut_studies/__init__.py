@@ -1,0 +1,1 @@
+"""Studies, benchmarks and lessons. The `phasecut-study` command is the public interface."""

@@ -1,0 +1,5 @@
+"""`python -m phasecut_studies`."""
+
+from .cli import main
+
+main()

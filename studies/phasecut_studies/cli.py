@@ -1,0 +1,226 @@
+"""The `phasecut-study` command."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from joblib import cpu_count
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from typer import Argument, Option
+
+import phasecut_solvers as ps
+from phasecut_inpaint.cli.outputs import check_outputs
+from phasecut_inpaint.cli.terminal import Json, Seed, new_app, run, say, show_json, warn, working
+from phasecut_inpaint.files.sources import SDPA_SUFFIXES
+from phasecut_solvers.errors import require_choice, require_positive
+from phasecut_solvers.fileio import atomic
+from phasecut_solvers.registry import resolve
+
+from . import benchmark as benchmarks
+from .corpus import find_files, load_corpus
+from .designs import DESIGNS, Plan
+from .machine import describe_machine
+from .runner import run_study
+
+app = new_app("Studies of tightness and of solvers, the paper's experiments, and a short course.")
+
+Audio = Annotated[
+    Path | None,
+    Option(help="A folder of recordings, searched recursively; else synthetic signals."),
+]
+Sdpa = Annotated[Path | None, Option(help="A folder of SDPA files.")]
+
+# Compiling QICS's kernels, or timing Clarabel out, would take most of a quick run's minute.
+_QUICK_SOLVERS = ("ipm", "bcd", "lowrank", "scs", "scs-native")
+
+
+def _read_sdpa_folder(folder: Path) -> tuple[tuple[tuple[str, ps.UnitDiagonalSDP], ...], str]:
+    """The unit-diagonal problems in a folder, and a digest of their files."""
+    problems, digest = [], hashlib.sha256()
+    for path in find_files(folder, SDPA_SUFFIXES, "--sdpa"):
+        try:
+            problems.append((path.relative_to(folder).as_posix(), ps.read_sdpa(path)))
+            digest.update(path.read_bytes())
+        except (ps.InputError, OSError) as error:
+            warn(f"Skipped {error}")
+    return tuple(problems), f"{len(problems)} problems, sha256 {digest.hexdigest()[:16]}"
+
+
+def _study_command(name: str) -> Callable[..., None]:
+    design = DESIGNS[name]
+    compares_solvers = name in ("tightness", "solvers")
+
+    def command(
+        out: Annotated[Path, Option("--out", "-o", help="The study's folder.")] = Path(
+            f"study-{name}"
+        ),
+        audio: Audio = None,
+        seed: Seed = 0,
+        quick: Annotated[
+            bool, Option("--quick", help="A small version, in under a minute.")
+        ] = False,
+        signals: Annotated[
+            int | None, Option(min=1, help=f"Signals per cell; by default {design.signals}.")
+        ] = None,
+        time_limit: Annotated[
+            float | None, Option(help=f"Seconds per run; by default {design.time_limit:g}.")
+        ] = None,
+        solver: Annotated[
+            list[str] | None,
+            Option(help="Repeatable; by default all installed.", hidden=not compares_solvers),
+        ] = None,
+        sdpa: Annotated[
+            Path | None, Option(help="A folder of SDPA files.", hidden=name != "solvers")
+        ] = None,
+        workers: Annotated[int | None, Option(min=1, help="By default one per core.")] = None,
+        scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    ) -> None:
+        if (sdpa and name != "solvers") or (solver and not compares_solvers):
+            raise ps.InputError(f"{'--sdpa' if sdpa else '--solver'}: does not apply to {name}")
+        if time_limit is None:
+            time_limit = 1.0 if quick and name == "solvers" else design.time_limit
+        require_positive("--time-limit", time_limit)
+        names = [resolve(each).name for each in solver or ()]
+        if compares_solvers and not names:
+            installed = [info.name for info in ps.list_solvers() if info.problem is None]
+            names = list(_QUICK_SOLVERS if quick else installed)
+        sdps, files = ((), None) if sdpa is None else _read_sdpa_folder(sdpa)
+        plan = Plan(
+            load_corpus(audio, seed, warn),
+            signals or (2 if quick else design.signals),
+            quick,
+            time_limit,
+            tuple(names),
+            tuple(item for item in sdps if not quick or item[1].size <= 250),
+        )
+        settings: dict[str, Any] = {
+            "study": name,
+            "audio": plan.corpus.fingerprint(),
+            "sdpa": files,
+            "seed": seed,
+        }
+        settings |= {"quick": quick, "signals": plan.signals, "time_limit": time_limit}
+        _run(out, settings | {"solvers": names}, plan, workers or cpu_count(), scheduler)
+
+    command.__doc__ = (
+        f"{design.tasks.__doc__}\n\nRun it again to resume. Example: phasecut-study {name} --quick"
+    )
+    return command
+
+
+def _run(
+    out: Path, settings: dict[str, Any], plan: Plan, workers: int, scheduler: str | None
+) -> None:
+    name = settings["study"]
+    tasks = list(DESIGNS[name].tasks(plan))
+    say(f"{name}: {len(tasks)} runs, up to {plan.signals} signals a cell ({settings['audio']})")
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bar:
+        line = bar.add_task(name, total=len(tasks))
+        run_study(
+            out,
+            settings,
+            tasks,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda finished: bar.update(line, completed=finished),
+        )
+    report(out)
+
+
+for _name in DESIGNS:
+    app.command(_name)(_study_command(_name))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(help="A study's folder, or a folder of them.")],
+) -> None:
+    """Redraw the page and the figures from the stored rows.
+
+    Example: phasecut-study report study-tightness
+    """
+    from .report import write_report
+
+    with working("Drawing"):
+        page = write_report(folder)
+    say(f"Wrote {page}")
+
+
+@app.command()
+def benchmark(
+    groups: Annotated[
+        list[str] | None, Argument(help=f"Any of {', '.join(benchmarks.GROUPS)}; by default all.")
+    ] = None,
+    audio: Audio = None,
+    sdpa: Sdpa = None,
+    frames: Annotated[int, Option(min=1, help="Frames per figure.")] = 50,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="Also save the figures (.json).")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Measure speed, memory and recovery, on the held-out half of the recordings.
+
+    Keep the machine otherwise idle. Example: phasecut-study benchmark speed --frames 10
+    """
+    for group in groups or ():
+        require_choice("group", group, benchmarks.GROUPS)
+    check_outputs([(out, (".json",))])
+    corpus = load_corpus(audio, seed, warn, held_out=True)
+    bench = benchmarks.Bench(corpus, frames, sdpa, benchmarks.measure_unit())
+    tell = warn if as_json else say
+    tell(f"One unit is {bench.unit:.2f} s here; signals: {corpus.fingerprint()}")
+    lines = []
+    for group in groups or benchmarks.GROUPS:
+        with working(group):
+            for what, figure in benchmarks.GROUPS[group](bench):
+                tell(f"{group}: {what}: {figure}")
+                lines.append({"group": group, "what": what, "measured": figure})
+    document = {"format": "phasecut-benchmark", "version": 1, "unit_seconds": bench.unit}
+    document |= {"audio": corpus.fingerprint(), "frames": frames, "seed": seed}
+    document |= {"machine": describe_machine(), "figures": lines}
+    if out is not None:
+        with atomic(out) as temporary:
+            temporary.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+    if as_json:
+        show_json(document)
+
+
+@app.command()
+def lessons(
+    name: Annotated[str | None, Argument(help="A lesson's number or name; else list them.")] = None,
+    copy: Annotated[
+        Path | None, Option(help="Copy it into this folder, instead of opening it.")
+    ] = None,
+    jupyter: Annotated[
+        bool, Option("--jupyter", help="With --copy: as a Jupyter notebook.")
+    ] = False,
+) -> None:
+    """List the course's notebooks, or copy one into the current folder and open it.
+
+    Example: phasecut-study lessons 2 --copy . --jupyter
+    """
+    from . import course
+
+    if name is None and copy is None:
+        for lesson in course.lessons():
+            say(f"{lesson.name:<24}{lesson.title}")
+    elif copy is not None:
+        everything = [x for x in course.lessons() if not (jupyter and x.name == "explorer")]
+        for lesson in everything if name is None else [course.find(name)]:
+            say(f"Wrote {course.copy(lesson, copy, jupyter=jupyter)}")
+    elif jupyter or name is None:
+        raise ps.InputError("--jupyter: needs --copy FOLDER")
+    else:
+        sys.exit(course.launch(course.find(name)))
+
+
+def main() -> None:
+    """The console script."""
+    run(app)

@@ -1,0 +1,124 @@
+"""Seeded test problems, drawn from a folder of recordings or from the synthetic signal."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import phasecut_inpaint as pc
+from phasecut_inpaint.files.audio import FORMATS, read_audio
+from phasecut_solvers import InputError
+from phasecut_solvers.linalg import Array
+
+#: Frames must be louder than this, in dB of mean power below full scale.
+QUIETEST = -50.0
+
+_SOUND_SUFFIXES = (*FORMATS, ".ogg", ".mp3", ".opus", ".m4a")
+_MOST_RECORDINGS = 200
+_MOST_SAMPLES = 500_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """One inpainting problem. Only the scoring may look at `clean`."""
+
+    source: str
+    clean: Array
+    damaged: Array
+    magnitudes: Array
+    missing: Array
+
+    @property
+    def arguments(self) -> tuple[Array, Array, Array]:
+        """What a method is given."""
+        return self.damaged, self.magnitudes, self.missing
+
+    def ser(self, restored: Array) -> float:
+        """The SER of a restoration, capped at 400 dB so that it stays finite."""
+        return min(pc.ser(self.clean, restored, self.missing), 400.0)
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Named recordings in a seeded order. With none, it makes synthetic signals."""
+
+    recordings: tuple[tuple[str, Array], ...]
+    seed: int
+
+    def fingerprint(self) -> str:
+        """What identifies the audio in a study's settings, without naming any path."""
+        if not self.recordings:
+            return "synthetic"
+        digest = hashlib.sha256()
+        for _, samples in self.recordings:
+            digest.update(samples.tobytes())
+        return f"{len(self.recordings)} recordings, sha256 {digest.hexdigest()[:16]}"
+
+    def frame(self, index: int, length: int) -> tuple[str, Array]:
+        """Signal number `index` of this length, and where it is from."""
+        rng = np.random.default_rng([self.seed, index, length])
+        if not self.recordings:
+            return "synthetic", pc.synthetic_speech(length, seed=int(rng.integers(2**31)))
+        for offset in range(len(self.recordings)):
+            name, samples = self.recordings[(index + offset) % len(self.recordings)]
+            for start in rng.integers(max(len(samples) - length + 1, 1), size=200):
+                frame = samples[start : start + length]
+                if len(frame) == length and np.mean(frame**2) > 10 ** (QUIETEST / 10):
+                    return name, frame
+        raise InputError(f"--audio: no recording has {length} samples above {QUIETEST:g} dB")
+
+    def case(
+        self, index: int, length: int, fraction: float, snr: float | None = None, mask: str = "gap"
+    ) -> Case:
+        """The frame with one random gap, or with scattered samples missing."""
+        source, clean = self.frame(index, length)
+        count = max(1, round(fraction * length))
+        rng = np.random.default_rng([self.seed, index, length, count])
+        missing = np.zeros(length, bool)
+        if mask == "gap":
+            missing[(start := rng.integers(length - count + 1)) : start + count] = True
+        else:
+            missing[rng.choice(length, count, replace=False)] = True
+        damaged, magnitudes = pc.degrade(clean, missing, snr=snr, seed=int(rng.integers(2**31)))
+        return Case(source, clean, damaged, magnitudes, missing)
+
+
+def find_files(folder: Path, suffixes: tuple[str, ...], option: str) -> list[Path]:
+    """The files under `folder` with one of these suffixes, sorted."""
+    if not folder.is_dir():
+        raise InputError(f"{option} {folder}: not a folder")
+    found = sorted(p for p in folder.rglob("*") if p.suffix.lower() in suffixes and p.is_file())
+    if not found:
+        raise InputError(f"{option} {folder}: holds no {', '.join(suffixes)} files")
+    return found
+
+
+def load_corpus(
+    folder: Path | None, seed: int, warn: Callable[[str], None], *, held_out: bool = False
+) -> Corpus:
+    """Read the first channel of up to 200 recordings. Unreadable ones are named and skipped.
+
+    `held_out` keeps every second file by name, starting with the second. The methods' constants
+    were tuned on the others.
+    """
+    if folder is None:
+        return Corpus((), seed)
+    paths = find_files(folder, _SOUND_SUFFIXES, "--audio")
+    paths = paths[1::2] or paths if held_out else paths
+    recordings = []
+    for position in np.random.default_rng(seed).permutation(len(paths)):
+        try:
+            samples = read_audio(path := paths[position])[0][:_MOST_SAMPLES, 0].astype(float)
+            if not np.isfinite(samples).all():
+                raise InputError(f"{path}: holds NaN or infinite samples")
+        except (InputError, OSError) as error:
+            warn(f"Skipped {error}")
+            continue
+        recordings.append((path.relative_to(folder).as_posix(), samples))
+        if len(recordings) == _MOST_RECORDINGS:
+            break
+    if not recordings:
+        raise InputError(f"--audio {folder}: no recording could be read")
+    return Corpus(tuple(recordings), seed)

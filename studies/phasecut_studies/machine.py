@@ -1,0 +1,39 @@
+"""What a result must record about where it was measured."""
+
+import os
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_PACKAGES = (
+    "phasecut-inpaint",
+    "numpy",
+    "scipy",
+    "cvxpy",
+    "scs",
+    "clarabel",
+    "qics",
+    "sdpa-python",
+)
+
+
+def describe_machine() -> dict[str, Any]:
+    """Hardware and versions. It names no host, user or path."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, IndexError):
+        processor = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0]
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    return {
+        "processor": processor.strip(": \t"),
+        "cores": os.cpu_count(),
+        "memory_gib": round(psutil.virtual_memory().total / 2**30),
+        "system": platform.system(),
+        "versions": versions,
+    }

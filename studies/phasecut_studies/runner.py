@@ -1,0 +1,63 @@
+"""Run a study's tasks on this machine or a Dask cluster, saving rows as they finish."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from phasecut_solvers import InputError
+from phasecut_solvers.backends.base import missing_package
+
+from .table import open_journal
+from .tasks import Row, Task, perform, stop_workers
+
+_Pending = Sequence[tuple[int, Task]]
+
+
+def run_study(
+    folder: Path,
+    settings: dict[str, Any],
+    tasks: Sequence[Task],
+    *,
+    workers: int,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] = lambda finished: None,
+) -> None:
+    """Run whichever tasks `folder` does not hold yet. `progress` is told how many are finished."""
+    if scheduler is not None and (hint := missing_package("distributed", "'dask[distributed]'")):
+        raise InputError(f"--scheduler: Dask is {hint}")
+    with open_journal(folder, settings, [len(task.work.names) for task in tasks]) as journal:
+        pending = [item for item in enumerate(tasks) if item[0] not in journal.finished]
+        progress(len(journal.finished))
+        results = _locally(pending, workers) if scheduler is None else _on_dask(pending, scheduler)
+        with closing(results):
+            for finished, rows in enumerate(results, len(journal.finished) + 1):
+                journal.append(rows)
+                progress(finished)
+
+
+def _locally(pending: _Pending, workers: int) -> Generator[list[Row], None, None]:
+    # Each joblib thread drives a child process, which is where a task runs and can be stopped.
+    pool = Parallel(workers, backend="threading", return_as="generator_unordered", batch_size=1)
+    try:
+        with threadpool_limits(1):
+            yield from pool(delayed(perform)(*item) for item in pending)
+    finally:
+        stop_workers()
+
+
+def _on_dask(pending: _Pending, scheduler: str) -> Generator[list[Row], None, None]:
+    from distributed import Client, as_completed
+
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {scheduler}: cannot connect ({error})") from None
+    with client:
+        futures = [client.submit(perform, *item, pure=False) for item in pending]
+        for _, rows in as_completed(futures, with_results=True):
+            yield rows
+        client.run(stop_workers)

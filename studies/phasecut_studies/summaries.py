@@ -1,0 +1,64 @@
+"""The statistics of the reports. A run with no result counts as a failure throughout."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+RECOVERED_ABOVE = 20.0  # dB
+
+
+class Interval(NamedTuple):
+    """An estimate, its 95 % interval, and the number of runs behind it."""
+
+    value: float
+    low: float
+    high: float
+    runs: int
+
+
+def rate(successes: pd.Series) -> Interval:
+    """A percentage, with Wilson's score interval."""
+    hits, runs = int(successes.sum()), len(successes)
+    low, high = stats.binomtest(hits, runs).proportion_ci(method="wilson")
+    return Interval(100 * hits / runs, 100 * low, 100 * high, runs)
+
+
+def recovery(rows: pd.DataFrame) -> Interval:
+    """The share of runs above 20 dB."""
+    return rate(rows["ser"] > RECOVERED_ABOVE)
+
+
+def median(values: pd.Series, failed: float = -np.inf) -> Interval:
+    """The median, with the distribution-free interval between two order statistics.
+
+    Under six runs no such interval reaches 95 %, and the range stands in for it.
+    """
+    ordered = np.sort(values.fillna(failed).to_numpy(float))
+    outside = max(int(stats.binom.ppf(0.025, len(ordered), 0.5)) - 1, 0)
+    return Interval(
+        float(np.median(ordered)), ordered[outside], ordered[-1 - outside], len(ordered)
+    )
+
+
+def solved(rows: pd.DataFrame) -> pd.Series:
+    """Whether each run's certified gap met its tier, within its time limit."""
+    return (rows["gap"] <= rows["tier"]) & (rows["time"] <= rows["time_limit"])
+
+
+def charged_time(rows: pd.DataFrame) -> pd.Series:
+    """Each run's seconds, with a failure charged the time limit."""
+    return rows["time"].where(solved(rows), rows["time_limit"])
+
+
+def shifted_geometric_mean(seconds: pd.Series, shift: float = 0.1) -> float:
+    """exp(mean(log(t + shift))) - shift. The shift keeps trivial runs from ruling the mean."""
+    return float(np.exp(np.log(seconds + shift).mean()) - shift)
+
+
+def performance_ratios(rows: pd.DataFrame) -> pd.Series:
+    """Each run's time over the best on its problem (Dolan and Moré); infinite for a failure."""
+    seconds = rows["time"].where(solved(rows), np.inf)
+    problem = [rows[name].fillna(-1) for name in ("source", "length", "signal")]
+    return (seconds / seconds.groupby(problem).transform("min")).fillna(np.inf)

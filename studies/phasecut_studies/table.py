@@ -1,0 +1,155 @@
+"""A study on disk: `study.json` with its settings, and `rows.csv`, which grows as tasks finish."""
+
+import csv
+import io
+import json
+import math
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from phasecut_inpaint.files.tables import as_text
+from phasecut_solvers import InputError
+from phasecut_solvers.fileio import atomic, read_lines
+
+from .machine import describe_machine
+
+FORMAT = "phasecut-study"
+VERSION = 1
+MAX_BYTES = 500e6
+
+_TEXT = ("part", "source", "mask", "method", "formulation", "status", "claimed_status", "verdict")
+_NUMBERS = (
+    *("signal", "length", "size", "fraction", "snr", "sweeps", "tier", "time_limit", "time"),
+    *("ser", "rank", "eigenvalue_ratio", "gap", "objective", "lower_bound", "peak_memory_mb"),
+)
+COLUMNS = ("format_version", "task", *_TEXT, *_NUMBERS, "message")
+
+
+def read_header(folder: Path) -> dict[str, Any]:
+    """The contents of `study.json`."""
+    path = folder / "study.json"
+    if not path.exists():
+        raise InputError(f"{folder}: holds no study.json")
+    try:
+        header = json.loads("\n".join(read_lines(path, 1e6)))
+        if header["format"] != FORMAT or not {"settings", "machine", "tasks"} <= header.keys():
+            raise KeyError("format")
+        if header["version"] > VERSION:
+            raise InputError(f"{path}: format version {header['version']} needs a newer release")
+    except (json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: not a study's settings ({error!r})") from None
+    return dict(header)
+
+
+def _whole_lines(folder: Path) -> list[str]:
+    """The lines of `rows.csv`, without a last one that a kill cut short."""
+    *lines, last = read_lines(folder / "rows.csv", MAX_BYTES)
+    whole = len(next(csv.reader([last]), ())) == len(COLUMNS)
+    lines = [line for line in lines + [last] * whole if line.strip(", \t")]
+    if not lines or next(csv.reader(lines[:1])) != list(COLUMNS):
+        raise InputError(f"{folder / 'rows.csv'}: line 1 is not this format's header, with commas")
+    return lines
+
+
+def read_rows(folder: Path) -> pd.DataFrame:
+    """The rows so far, in the order of their tasks."""
+    types: Any = dict.fromkeys(_NUMBERS, float) | dict.fromkeys((*_TEXT, "message"), str)
+    text = io.StringIO("\n".join(_whole_lines(folder)))
+    try:
+        rows = pd.read_csv(text, dtype=types | {"task": int}, keep_default_na=False, na_values=[""])
+    except ValueError as error:
+        raise InputError(f"{folder / 'rows.csv'}: {error}") from None
+    return rows.sort_values("task", kind="stable", ignore_index=True)
+
+
+class Journal:
+    """Appends rows, and knows which tasks an earlier run finished."""
+
+    def __init__(self, file: IO[str], finished: set[int]) -> None:
+        self._file = file
+        self.finished = finished
+
+    def append(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Write one task's rows, and wait until they are on disk."""
+        versioned = ({"format_version": VERSION, **row} for row in rows)
+        cells = ([_cell(name, row.get(name)) for name in COLUMNS] for row in versioned)
+        csv.writer(self._file, lineterminator="\n").writerows(cells)
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+
+def _cell(name: str, value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, str):  # one line each, so that a cut-off row is always the last line
+        return as_text(" ".join(value.split()).encode(errors="replace").decode())
+    return format(value, ".12g" if name in ("objective", "lower_bound", "task") else ".6g")
+
+
+@contextmanager
+def open_journal(
+    folder: Path, settings: dict[str, Any], row_counts: Sequence[int]
+) -> Iterator[Journal]:
+    """Start a study in `folder`, or resume the one there. Task i gives `row_counts[i]` rows."""
+    folder.mkdir(parents=True, exist_ok=True)
+    table = folder / "rows.csv"
+    with _exclusive(folder):
+        if (folder / "study.json").exists():
+            _require_same(folder, read_header(folder), settings, len(row_counts))
+        elif table.exists():
+            raise InputError(f"{table}: exists without a study.json; choose another --out")
+        else:
+            header = {"format": FORMAT, "version": VERSION, "settings": settings}
+            header |= {"tasks": len(row_counts), "machine": describe_machine()}
+            with atomic(folder / "study.json") as temporary:
+                temporary.write_text(json.dumps(header, indent=2) + "\n", encoding="utf-8")
+
+        lines = _whole_lines(folder)[1:] if table.exists() else []
+        try:
+            tasks = [int(row[1]) for row in csv.reader(lines)]
+            finished = {task for task, count in Counter(tasks).items() if count == row_counts[task]}
+        except (ValueError, IndexError):
+            raise InputError(f"{table}: a row has no valid task number") from None
+        kept = [line for line, task in zip(lines, tasks, strict=True) if task in finished]
+        with atomic(table) as temporary:
+            temporary.write_text("\n".join([",".join(COLUMNS), *kept, ""]), encoding="utf-8")
+        with table.open("a", encoding="utf-8", newline="") as file:
+            yield Journal(file, finished)
+
+
+def _require_same(
+    folder: Path, header: dict[str, Any], settings: dict[str, Any], tasks: int
+) -> None:
+    stored, wanted = header["settings"] | {"tasks": header["tasks"]}, settings | {"tasks": tasks}
+    for name, value in wanted.items():
+        if stored.get(name) != value:
+            raise InputError(
+                f"{folder}: holds a study with other settings ({name} is {stored.get(name)!r}, "
+                f"not {value!r}); choose another --out"
+            )
+
+
+@contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    """Two runs in one folder would double rows. The system frees this lock on a kill."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another study is running here") from None
+        yield
+    finally:
+        os.close(descriptor)

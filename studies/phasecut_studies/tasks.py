@@ -1,0 +1,126 @@
+"""One unit of a study's work, and how a worker turns it into rows."""
+
+import queue
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_inpaint.comparison import trial_row
+from phasecut_solvers.isolation import Sandbox
+from phasecut_solvers.trial import run_trial
+
+from .corpus import Case
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Methods:
+    """A call of `inpaint`. With two names, its result is also refined by AM, for the second."""
+
+    names: tuple[str, ...]
+    method: str
+    solver: str | ps.Solver | None = None
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An isolated solve, to a certified gap of `tier` or with the back end's own settings."""
+
+    name: str
+    solver: str | ps.Solver
+    tier: float | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The one row that it gives."""
+        return (self.name,)
+
+
+@dataclass(frozen=True)
+class Task:
+    """It carries its data, so a worker needs no shared disk. `labels` are columns of its rows."""
+
+    labels: Row
+    problem: Case | ps.UnitDiagonalSDP
+    work: Methods | Backend
+    time_limit: float
+
+
+# Child processes outlive a task, since starting one costs more than most tasks do.
+_idle: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
+_busy: set[Sandbox] = set()
+
+
+@contextmanager
+def _sandbox() -> Iterator[Sandbox]:
+    try:
+        sandbox = _idle.get_nowait()
+    except queue.Empty:
+        sandbox = Sandbox(threads=1)
+    _busy.add(sandbox)
+    try:
+        yield sandbox
+    finally:
+        _busy.discard(sandbox)
+        _idle.put(sandbox)
+
+
+def stop_workers() -> None:
+    """Stop every child process that this process started for tasks."""
+    for sandbox in list(_busy):
+        sandbox.close()
+    with suppress(queue.Empty):
+        while True:
+            _idle.get_nowait().close()
+
+
+def perform(number: int, task: Task) -> list[Row]:
+    """One row per name of the task's work, whatever happens to it."""
+    with _sandbox() as sandbox:
+        if isinstance(task.work, Backend):
+            rows = [_solve(sandbox, task, task.work)]
+        else:
+            outcome = sandbox.call(_restore, task.problem, task.work, time_limit=task.time_limit)
+            failed = {
+                "status": outcome.failure,
+                "message": outcome.message,
+                "time": outcome.seconds,
+            }
+            rows = outcome.value or [failed] * len(task.work.names)
+    shared = task.labels | {"task": number, "time_limit": task.time_limit}
+    return [
+        row | shared | {"method": name} for name, row in zip(task.work.names, rows, strict=True)
+    ]
+
+
+def _solve(sandbox: Sandbox, task: Task, work: Backend) -> Row:
+    problem = task.problem
+    sdp, clean = (
+        (pc.relax(*problem.arguments), problem.clean)
+        if isinstance(problem, Case)
+        else (problem, None)
+    )
+    trial = run_trial(sandbox, sdp, work.solver, tier=work.tier, time_limit=task.time_limit)
+    return trial_row(trial, work.tier, clean) | {"time": trial.seconds, "size": sdp.size}
+
+
+def _restore(case: Case, work: Methods) -> list[Row]:
+    result = pc.inpaint(*case.arguments, method=work.method, solver=work.solver)
+    row: Row = {"status": "done", "ser": case.ser(result.signal), "time": result.time}
+    # The spectrum of a large factor can cost as much as the solve, and few studies need it.
+    if result.solution is not None and result.solution.factor.shape[1] <= 600:
+        judged = result.tightness
+        row |= {"rank": judged.rank, "verdict": str(judged.verdict)}
+        row |= {"eigenvalue_ratio": judged.eigenvalue_ratio}
+        row |= {"gap": result.solution.residuals.gap}
+    if len(work.names) == 1:
+        return [row]
+    began = time.perf_counter()
+    refined = pc.alternate(pc.relax(*case.arguments), result.signal)
+    seconds = result.time + time.perf_counter() - began
+    return [row, {"status": "done", "ser": case.ser(refined.signal), "time": seconds}]

@@ -1,0 +1,148 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import soundfile
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_studies import summaries
+from phasecut_studies.corpus import Corpus
+from phasecut_studies.runner import run_study
+from phasecut_studies.table import read_rows
+from phasecut_studies.tasks import Methods, Task
+
+RESULTS = ["task", "method", "source", "status", "ser"]
+
+
+def small_tasks(time_limit=60):
+    work = Methods(("CR", "CR + AM"), "cr", "bcd")
+    return [
+        Task({"signal": i}, Corpus((), 0).case(i, 32, 0.25), work, time_limit) for i in range(6)
+    ]
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    run_study(folder := tmp_path_factory.mktemp("study"), {}, small_tasks(), workers=1)
+    return folder
+
+
+def test_rows_do_not_depend_on_the_workers(reference, tmp_path):
+    run_study(tmp_path, {}, small_tasks(), workers=2)
+    pd.testing.assert_frame_equal(read_rows(tmp_path)[RESULTS], read_rows(reference)[RESULTS])
+
+
+def test_a_dask_cluster_gives_the_same_rows(reference, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        run_study(tmp_path, {}, small_tasks(), workers=1, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(read_rows(tmp_path)[RESULTS], read_rows(reference)[RESULTS])
+
+
+def test_a_half_written_task_is_run_again(reference, tmp_path):
+    (tmp_path / "study.json").write_bytes((reference / "study.json").read_bytes())
+    lines = (reference / "rows.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "rows.csv").write_text("".join(lines[:6]) + lines[6][:25])
+    counts = []
+    run_study(tmp_path, {}, small_tasks(), workers=1, progress=counts.append)
+    assert counts == [2, 3, 4, 5, 6]
+    pd.testing.assert_frame_equal(read_rows(tmp_path)[RESULTS], read_rows(reference)[RESULTS])
+
+
+def test_a_timed_out_run_is_a_row_and_a_failure(tmp_path):
+    work = Methods(("CR",), "cr", ps.BCD(sweeps=10**9))
+    run_study(tmp_path, {}, [Task({}, Corpus((), 0).case(0, 32, 0.25), work, 0.1)], workers=1)
+    rows = read_rows(tmp_path)
+    assert (rows["status"].tolist(), summaries.recovery(rows).value) == (["timeout"], 0)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_study_leaves_no_worker_and_resumes(command, stop):
+    line = "length --quick --signals 4 --workers 2"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "phasecut_studies", *line.split()],
+        stderr=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    table = Path("study-length/rows.csv")
+    while process.poll() is None and not (table.exists() and table.read_text().count("\n") > 3):
+        time.sleep(0.02)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(stop)
+    assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert workers
+    for _ in range(200):
+        if not (alive := [w for w in workers if w.is_running() and w.status() != "zombie"]):
+            break
+        time.sleep(0.05)
+    assert alive == []
+
+    assert "other settings (seed is 0, not 1)" in command(f"phasecut-study {line} --seed 1")[2]
+    assert command(f"phasecut-study {line}")[0] == 0
+    rows = pd.read_csv(table)
+    assert len(rows) == len(rows.drop_duplicates(["task", "method"])) == 4 * 2 * 3 * 3
+
+
+def test_recordings_are_found_and_unreadable_ones_named(command):
+    Path("audio/deep").mkdir(parents=True)
+    soundfile.write("audio/=x.WAV", pc.synthetic_speech(4000), 16_000)
+    Path("audio/deep/broken.flac").write_text("not audio")
+    code, _, err = command("phasecut-study fraction --quick --signals 1 --audio audio")
+    assert (code, "broken.flac" in err) == (0, True)
+    assert set(pd.read_csv("study-fraction/rows.csv")["source"]) == {"'=x.WAV"}
+
+
+def test_the_report_shows_in_a_browser(command, browser):
+    Path("sdpa").mkdir()
+    ps.write_sdpa("sdpa/triangle.dat-s", ps.UnitDiagonalSDP(1 - np.eye(3)))
+    few = "--quick --signals 1 --solver ipm --solver lowrank"
+    assert command(f"phasecut-study tightness {few} -o all/a")[0] == 0
+    assert command(f"phasecut-study solvers {few} --sdpa sdpa -o all/b")[0] == 0
+    header = json.loads(Path("all/b/study.json").read_text())
+    header["machine"]["processor"] = "<b id='injected'>"
+    Path("all/b/study.json").write_text(json.dumps(header))
+    assert command("phasecut-study report all")[0] == 0
+
+    browser.get(Path("all/report.html").resolve().as_uri())
+    images = browser.find_elements("tag name", "img")
+    assert len(images) == len(list(Path("all").glob("*/*.pdf"))) == 6
+    assert all(image.get_property("naturalWidth") > 500 for image in images)
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert "<b id='injected'>" in browser.find_element("tag name", "body").text
+
+
+@pytest.mark.parametrize("name", ["tightness", "solvers", "fraction", "length", "noise"])
+def test_the_published_tables_are_whole(root, name):
+    folder = root / "studies/results" / name
+    tasks = json.loads((folder / "study.json").read_text())["tasks"]
+    assert read_rows(folder)["task"].unique().tolist() == list(range(tasks))
+
+
+def test_statistics_against_known_values():
+    assert summaries.rate(pd.Series([True] * 8 + [False] * 2)) == pytest.approx(
+        (80, 49.0, 94.3, 10), abs=0.1
+    )
+    assert summaries.median(pd.Series(np.arange(1.0, 21))) == (10.5, 6, 15, 20)
+    rows = pd.DataFrame(
+        {"gap": [0, 0, 1.0], "time": [1.0, 4, 0.1], "tier": 1e-6, "time_limit": 16.0}
+    )
+    assert summaries.shifted_geometric_mean(summaries.charged_time(rows), 0) == pytest.approx(4)
+    ratios = summaries.performance_ratios(rows.assign(source="a", length=1, signal=0))
+    assert ratios.tolist() == [1, 4, np.inf]
+
+
+def test_the_benchmark_reports_what_it_measures(command):
+    report = json.loads(command("phasecut-study benchmark agreement --frames 1 --json")[1])
+    assert report["unit_seconds"] > 0
+    assert float(report["figures"][0]["measured"].split()[2].rstrip(";")) < 1e-5
