@@ -121,10 +121,13 @@ def inspection_figure(report: Inspection) -> Figure:
     axes["U"].axhline(threshold, color="0.3", linestyle="--", linewidth=1, label="rank threshold")
     axes["U"].legend()
     tidy(axes["U"], xlabel="eigenvalue of U, largest first", ylabel="share of trace")
-    relative = report.slack_spectrum / (np.abs(report.slack_spectrum).max() or 1.0)
+    # An inpainting problem's slack is in units of its scale already.
+    relative = report.slack_spectrum / (report.solution.sdp.scale if report.band is None else 1)
     _spectrum(axes["slack"], relative, color=PALETTE[2], marker="D")
     tidy(
-        axes["slack"], xlabel="eigenvalue of the dual slack, smallest first", ylabel="relative size"
+        axes["slack"],
+        xlabel="eigenvalue of the dual slack, smallest first",
+        ylabel="relative to the cost's scale",
     )
     if report.band is not None and report.mean is not None:
         mean, band = report.mean, 2 * report.band
@@ -156,7 +159,8 @@ def accuracy_and_rank_figure(table: pd.DataFrame) -> Figure:
         accuracy.axhline(tier, color="0.5", linestyle=":", linewidth=1)
     time_axis = {"xlabel": "build and solve time (s)", "xscale": "log"}
     tidy(accuracy, ylabel="certified relative gap (dotted: tiers)", yscale="log", **time_axis)
-    tidy(rank, ylabel="numerical rank", ylim=(0, None), **time_axis)
+    tidy(rank, ylabel="numerical rank", **time_axis)
+    rank.set_ylim(0, 1.1 * rank.get_ylim()[1])
     if table["gap"].notna().any():
         figure.legend(**LEGEND_BESIDE)
     return figure

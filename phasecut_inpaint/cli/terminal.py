@@ -38,7 +38,7 @@ def run(app: typer.Typer) -> None:
     try:
         app()
     except (InputError, OSError, MemoryError) as error:
-        warn(f"Error: {error or 'out of memory'}")
+        warn(f"Error: {str(error) or 'out of memory'}")
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

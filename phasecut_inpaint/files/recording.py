@@ -95,11 +95,11 @@ class Recording:
             with path.open("wb") as file:
                 scipy.io.savemat(file, self.variables | {self.variable: array}, oned_as="column")
         else:
-            header = None
+            table = Table(samples, None, list(range(samples.shape[1])))
             if self.table is not None:
-                header, samples = self.table.header, self.table.cells.copy()
-                samples[:, self.table.value_columns] = self.samples
-            write_table(path, samples, header, "\t" if suffix == ".tsv" else ",")
+                table = replace(self.table, cells=self.table.cells.copy())
+                table.cells[:, table.value_columns] = samples
+            write_table(path, table, "\t" if suffix == ".tsv" else ",")
 
 
 def read_recording(

@@ -1,9 +1,10 @@
 """Text tables as people save them. What a file leaves ambiguous is asked for, never guessed."""
 
 import csv
+import itertools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,8 @@ class Table:
     cells: Array
     header: list[str] | None
     value_columns: list[int]
+    #: The columns that hold text, which an output keeps.
+    labels: dict[int, list[str]] = field(default_factory=dict)
 
 
 def read_table(
@@ -52,19 +55,24 @@ def read_table(
     lines = read_lines(path, MAX_BYTES)
     try:
         rows = _upright(_split(lines[:-1] if lines[-1] == "" else lines, decimal))
-        header, body = _without_header(rows)
-        cells, blank = _numbers(body, decimal)
+        text = _text_columns(rows)
+        header, body = _without_header(rows, text)
+        labels = {i: [cells[i] if i < len(cells) else "" for _, cells in body] for i in text}
+        blank = _blank_rows(body)
+        body = [(n, ["" if i in text else c for i, c in enumerate(row)]) for n, row in body]
+        cells = _numbers(body, decimal)
         if header is not None and len(header) != cells.shape[1]:
             header = None
         # Trailing separators leave columns with nothing in them.
-        used = [i for i, column in enumerate(cells.T) if not np.isnan(column).all()] or [0]
-        cells, header = cells[:, used], header and [header[i] for i in used]
-        axes = _axes(cells[~blank], header)
+        numeric = [i for i, column in enumerate(cells.T) if not np.isnan(column).all()] or [0]
+        axes = _axes(cells[~blank][:, numeric], header and [header[i] for i in numeric])
         line_numbers = np.array([number for number, _ in body])
         kept = ~blank if axes else _kept_rows(blank, line_numbers, blank_lines, fits)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
-    return Table(cells[kept], header, [i for i in range(len(used)) if i not in axes])
+    values = [column for i, column in enumerate(numeric) if i not in axes]
+    labels = {i: list(itertools.compress(column, kept)) for i, column in labels.items()}
+    return Table(cells[kept], header, values, labels)
 
 
 def _is_data(cell: str) -> bool:
@@ -130,20 +138,37 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def _without_header(rows: list[_Row]) -> tuple[list[str] | None, list[_Row]]:
-    """Set aside titles and a header: the lines with words in them, above the first numbers."""
+def _text_columns(rows: list[_Row]) -> list[int]:
+    """Columns such as labels or dates: beside numbers, they hold words and never a number."""
+    data = [cells for _, cells in rows if any(map(_is_number, cells))]
+    width = min(map(len, data[len(data) // 2 :]), default=0)
+    columns = zip(*(cells[:width] for cells in data if len(cells) >= width), strict=True)
+    return [
+        i
+        for i, column in enumerate(columns)
+        if len(column) > 1 and not any(map(_is_number, column)) and not all(map(_is_data, column))
+    ]
+
+
+def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None, list[_Row]]:
+    """Set aside titles and a header: the lines of words above the first numbers."""
     header, start = None, 0
+    width = next((len(cells) for _, cells in reversed(rows) if any(map(_is_number, cells))), 0)
     for index, (_, cells) in enumerate(rows):
+        own = [cell for i, cell in enumerate(cells) if i not in text or len(cells) != width]
+        words = any(not _is_data(cell) and not re.match(r"[+.-]*\d", cell) for cell in own)
+        # Numbers beside a word, in a row of full width, are data with a bad cell.
+        spoilt = len(cells) == width and any(map(_is_number, own)) and header is not None
         unnamed = index == 0 and cells[:2] == ["", "0"] and rows[1:] and rows[1][1][:1] == ["0"]
-        if unnamed or any(not _is_data(c) and not re.match(r"[+.-]*\d", c) for c in cells):
+        if unnamed or (words and not spoilt):
             header, start = cells, index + 1
         elif any(cells):
             return header, rows[start:]
     raise InputError("it holds no numbers")
 
 
-def _numbers(rows: list[_Row], decimal: str | None) -> tuple[Array, Array]:
-    """The cells as floats, and which rows are blank."""
+def _numbers(rows: list[_Row], decimal: str | None) -> Array:
+    """The cells as floats."""
     width = max(len(cells) for _, cells in rows)
     written = [(n, cell) for n, cells in rows for cell in cells if cell.lower() not in _ABSENT]
     for number, cell in written:
@@ -163,8 +188,14 @@ def _numbers(rows: list[_Row], decimal: str | None) -> tuple[Array, Array]:
         if any(cells) and len(cells) < filled:
             raise InputError(f"line {number}: {len(cells)} of {filled} cells; is it cut off?")
         row[: len(cells)] = [float(c.replace(",", ".")) if _is_number(c) else np.nan for c in cells]
-    # A lone "" is how spreadsheets and pandas mark an empty cell in a single column.
-    return values, np.array([not any(cells) and len(cells) != 1 for _, cells in rows])
+    return values
+
+
+def _blank_rows(rows: list[_Row]) -> Array:
+    """A lone "" among numbers is how a single column marks an empty cell, so it is not blank."""
+    empty = np.array([not any(cells) for _, cells in rows])
+    lone = np.array([len(cells) == 1 for _, cells in rows])
+    return empty & ~(lone & np.maximum.accumulate(~empty))
 
 
 def _is_even_ramp(column: Array) -> bool:
@@ -180,9 +211,13 @@ def _is_even_ramp(column: Array) -> bool:
 def _axes(cells: Array, header: Sequence[str] | None) -> list[int]:
     """The columns of time, frequency or index. At least one column is left for values."""
     axes = [i for i, column in enumerate(cells.T) if _is_even_ramp(column)]
-    for i, name in enumerate(header or ()):
-        if cells.shape[1] > 1 and i not in axes and _AXIS_NAME.match(name) and i == 0:
-            raise InputError(f"column {name!r} is not evenly spaced; are rows missing or doubled?")
+    if header and _AXIS_NAME.match(header[0]):
+        if cells.shape[1] == 1 and axes:
+            raise InputError(f"it holds the column {header[0]!r}, and no values")
+        if cells.shape[1] > 1 and len(cells) > 2 and 0 not in axes:
+            raise InputError(
+                f"column {header[0]!r} is not evenly spaced; are rows missing or doubled?"
+            )
     return axes[: cells.shape[1] - 1]
 
 
@@ -220,10 +255,17 @@ def as_text(cell: str) -> str:
     )
 
 
-def write_table(path: Path, cells: Array, header: Sequence[str] | None, delimiter: str) -> None:
+def write_table(path: Path, table: Table, delimiter: str) -> None:
     """Write UTF-8 with decimal points, and enough digits to read every number back exactly."""
+    columns = table.cells.T.tolist()
+    for index, labels in table.labels.items():
+        columns[index] = list(map(as_text, labels))
+    empty = np.isnan(table.cells).all(axis=0)
+    used = [
+        i for i in range(len(columns)) if not empty[i] or i in (*table.labels, *table.value_columns)
+    ]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        if header is not None:
-            writer.writerow(map(as_text, header))
-        writer.writerows(cells.tolist())
+        if table.header is not None:
+            writer.writerow(as_text(table.header[i]) for i in used)
+        writer.writerows(zip(*(columns[i] for i in used), strict=True))

@@ -60,11 +60,6 @@ class Sandbox:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @property
-    def running(self) -> bool:
-        """Whether the child of an earlier call is still there."""
-        return self._child is not None
-
     def close(self) -> None:
         """Stop the child and its descendants."""
         if (child := self._child) is None:

@@ -1,5 +1,6 @@
 """Run a back end on a problem, and check what it returns."""
 
+import importlib
 import math
 import time
 
@@ -44,6 +45,7 @@ def solve(
     if backend.keeps_time or math.isinf(limit):
         return check(sdp, backend, *timed_run(sdp, backend, limit))
     with Sandbox() as sandbox:
+        sandbox.call(_load, backend)
         outcome = sandbox.call(timed_run, sdp, backend, limit, time_limit=limit)
     if outcome.failure is None:
         return check(sdp, backend, *outcome.value)
@@ -62,8 +64,14 @@ def admit(sdp: UnitDiagonalSDP, solver: str | Solver) -> Solver:
     return backend
 
 
+def _load(backend: Solver) -> None:
+    for module in backend._modules:
+        importlib.import_module(module)
+
+
 def timed_run(sdp: UnitDiagonalSDP, backend: Solver, time_limit: float) -> tuple[Answer, float]:
     """The back end's answer, and the seconds that it took."""
+    _load(backend)
     start = time.perf_counter()
     answer = backend.run(sdp, time_limit)
     if not isinstance(answer, Answer):

@@ -91,7 +91,7 @@ def _attempt(
     answer: Answer = outcome.value[0]
     try:
         solution = check(sdp, backend, *outcome.value)
-    except InputError as error:
+    except (ValueError, TypeError) as error:  # a plug-in's answer can hold anything
         return Trial("error", str(error), **measured)
     errors = dimacs_errors(answer, solution)
     return Trial(

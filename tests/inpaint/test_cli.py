@@ -50,10 +50,13 @@ def test_audio_comes_back_exactly(command, suffix, subtype):
 
 def test_a_table_keeps_its_other_columns_and_its_header_stays_text(command, files):
     damaged = pc.degrade(CLEAN, slice(40, 60))[0]
-    pd.DataFrame({"time": np.arange(128) / 8, "=1+1": damaged}).to_csv("x.csv", index=False)
+    pd.DataFrame({"time": np.arange(128) / 8, "=1+1": damaged, "note": "@me"}).to_csv(
+        "x.csv", index=False
+    )
     assert command("phasecut inpaint x.csv -m b.npy -o y.csv")[0] == 0
     table = pd.read_csv("y.csv")
-    assert list(table) == ["time", "'=1+1"]
+    assert list(table) == ["time", "'=1+1", "note"]
+    assert set(table.pop("note")) == {"'@me"}
     np.testing.assert_allclose(table, np.c_[np.arange(128) / 8, CLEAN], atol=1e-10)
 
 

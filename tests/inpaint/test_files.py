@@ -31,6 +31,7 @@ def read(tmp_path, text, encoding="utf-8", **options):
         "t\tx\n1\t0.5\n2\t-1.25\n3\t#N/A\n4\t4\n5\t3e-5\n",
         ",0\n0,0.5\n1,-1.25\n2,\n3,4\n4,3e-5\n",
         "# comment\n 0   0.5\n 1  -1.25\n 2  nan\n 3  4\n 4  3e-5\n",
+        "x,note\n0.5,a\n-1.25,b\n,c\n4,\n3e-5,e\n",
         "0.5,0,\n-1.25,1,\n,2,\n4,-2,\n3e-5,-1,\n",
     ],
 )
@@ -46,6 +47,8 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("1.5\n\n2.5\n", "line 2 is blank.*--blank-lines"),
         ("7,25\n3,5\n9,75\n", "--decimal"),
         ("1;1,234\n2;2,345\n3;900\n", "thousands"),
+        ("t,x\n0,#VALUE!\n1,2.5\n2,1.5\n", "line 2: '#VALUE!'"),
+        ("time,x\n0,\n1,\n2,\n", "no values"),
         ("1.5\n2.5\noops\n", "line 3: 'oops'"),
         ("0,1.5\n1,2.5\n2,3.5\n3", "line 4.*cut off"),
         ("time,x\n0,1.5\n1,2.5\n2,0.5\n6,3.5\n", "rows missing"),

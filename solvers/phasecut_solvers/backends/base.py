@@ -33,6 +33,8 @@ class Solver(ABC):
     tolerance: float | None = 1e-6
     handles_complex: bool = True
     keeps_time: bool = False
+    #: What `run` imports, so that loading it can be kept off the clock.
+    _modules: tuple[str, ...] = ()
 
     @abstractmethod
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:

@@ -30,6 +30,7 @@ class QICS(Solver):
 
     name = "qics"
     keeps_time = True
+    _modules = ("qics",)
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)

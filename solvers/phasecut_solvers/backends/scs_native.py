@@ -34,6 +34,7 @@ class NativeSCS(Solver):
 
     name = "scs-native"
     keeps_time = True
+    _modules = ("scs",)
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)

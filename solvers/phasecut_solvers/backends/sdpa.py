@@ -52,6 +52,7 @@ class SDPA(Solver):
     formulation: str | None = None
 
     name = "sdpa"
+    _modules = ("sdpap",)
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)

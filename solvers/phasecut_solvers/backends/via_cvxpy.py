@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from ..formulations import choose_formulation, cone_order
 from ..problem import UnitDiagonalSDP
@@ -39,10 +39,10 @@ class _ThroughCvxpy(Solver):
     """The run that these back ends share. Subclasses translate options and statuses."""
 
     formulation: str | None
-    _default_formulation: ClassVar[str] = "reduced"
+    _modules = ("phasecut_solvers.models",)
 
     def _form(self, sdp: UnitDiagonalSDP) -> str:
-        return choose_formulation(sdp, self.formulation, self._default_formulation)
+        return choose_formulation(sdp, self.formulation)
 
     def _options(self, seconds: float) -> dict[str, Any]:
         raise NotImplementedError
