@@ -1,0 +1,135 @@
+"""An explorer for the lecture hall: move the gap, add noise, and listen."""
+
+import marimo
+
+app = marimo.App(width="medium")
+
+
+@app.cell(hide_code=True)
+def _():
+    import io
+
+    import marimo as mo
+    import numpy as np
+    import soundfile
+    from matplotlib.figure import Figure
+
+    import phasecut_inpaint as pc
+    import phasecut_solvers as ps
+
+    return Figure, io, mo, np, pc, ps, soundfile
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    gap = mo.ui.slider(5, 55, 1, 25, label="Missing (%)", show_value=True, debounce=True)
+    length = mo.ui.slider(
+        steps=[64, 128, 256, 512, 1024], value=256, label="Length", show_value=True, debounce=True
+    )
+    snr = mo.ui.slider(
+        0, 100, 10, 100, label="Magnitude SNR (dB; 100 is exact)", show_value=True, debounce=True
+    )
+    position = mo.ui.slider(0, 100, 1, 50, label="Position (%)", show_value=True, debounce=True)
+    solver = mo.ui.dropdown(["ipm", "bcd", "lowrank", "scs"], value="ipm", label="Solver")
+    refine = mo.ui.checkbox(label="Refine by AM")
+    upload = mo.ui.file(filetypes=[".wav", ".flac"], label="Your own recording")
+    mo.vstack(
+        [
+            mo.md("# Signal inpainting from Fourier magnitudes"),
+            mo.hstack([gap, length, snr], justify="start", gap=2, wrap=True),
+            mo.hstack([position, solver, refine, upload], justify="start", gap=2, wrap=True),
+        ]
+    )
+    return gap, length, position, refine, snr, solver, upload
+
+
+@app.cell(hide_code=True)
+def _(io, mo, np, pc, soundfile, upload):
+    sound, rate, origin = pc.synthetic_speech(16_000), 16_000, "a synthetic vowel"
+    if upload.value:
+        try:
+            _channels, rate = soundfile.read(io.BytesIO(upload.contents()), always_2d=True)
+        except soundfile.SoundFileError:
+            mo.stop(True, mo.callout("That file cannot be read as WAV or FLAC.", "danger"))
+        sound, origin = np.nan_to_num(_channels[:, 0], posinf=1, neginf=-1), "your recording"
+    return origin, rate, sound
+
+
+@app.cell(hide_code=True)
+def _(gap, length, mo, pc, position, ps, refine, snr, solver, sound):
+    mo.stop(
+        len(sound) < length.value, mo.callout("The recording is shorter than a frame.", "danger")
+    )
+    start = round(position.value / 100 * (len(sound) - length.value))
+    clean = sound[start : start + length.value]
+    _count = round(gap.value / 100 * length.value)
+    hole = slice((length.value - _count) // 2, (length.value + _count) // 2)
+    _problem = pc.degrade(clean, hole, snr=None if snr.value == 100 else snr.value)
+    # The limit keeps the first-order solvers to the pace of a slider.
+    result = pc.inpaint(
+        *_problem,
+        method="cr+am" if refine.value else "cr",
+        solver=ps.SCS(max_iterations=200) if solver.value == "scs" else solver.value,
+        time_limit=0.3 * max(1, length.value / 256) ** 2,
+    )
+    return clean, hole, result, start
+
+
+@app.cell(hide_code=True)
+def _(clean, hole, mo, origin, pc, result):
+    _kinds = {"tight": "success", "loose": "warn", "undecided": "neutral"}
+    mo.callout(
+        mo.md(
+            f"**{result.tightness.explanation}** {result.missing.sum()} of {len(clean)} samples of "
+            f"{origin}, by {result.solution.solver}: SER {pc.ser(clean, result.signal, hole):.1f} dB, "
+            f"rank {result.tightness.rank}."
+        ),
+        _kinds[result.tightness.verdict],
+    )
+    return
+
+
+@app.cell(hide_code=True)
+def _(Figure, clean, hole, io, mo, np, result):
+    _figure = Figure(figsize=(11, 3.2))
+    _figure.subplots_adjust(0.05, 0.15, 0.99, 0.9, wspace=0.3)
+    _wave, _spectrum, _rank = _figure.subplots(1, 3, width_ratios=[2, 1.3, 1])
+    _wave.axvspan(hole.start, hole.stop, color="0.92")
+    for _signal, _style in (
+        (clean, {"color": "0.65", "linewidth": 2.5, "label": "clean"}),
+        (result.signal, {"color": "#0072B2", "linewidth": 1, "label": "restored"}),
+    ):
+        _wave.plot(_signal, **_style)
+        _spectrum.plot(20 * np.log10(np.abs(np.fft.rfft(_signal)) + 1e-6), **_style)
+    _shares = np.log10(np.maximum(result.tightness.spectrum[:15], 1e-14))
+    _rank.plot(1 + np.arange(len(_shares)), _shares, "o", color="#0072B2", markersize=4)
+    _rank.axhline(_shares[0] + np.log10(result.tightness.threshold), color="0.4", linestyle="--")
+    _wave.set(title="Waveform", xlabel="sample")
+    _wave.legend(loc="upper right")
+    _spectrum.set(title="Magnitudes (dB)", xlabel="bin")
+    _rank.set(title="log₁₀ eigenvalues of U", xlabel="dashed: rank threshold", ylim=(-14.5, 0.5))
+    _png = io.BytesIO()
+    _figure.savefig(_png, dpi=100)
+    mo.image(_png.getvalue(), alt="Waveform, magnitudes and eigenvalues", width="100%")
+    return
+
+
+@app.cell(hide_code=True)
+def _(clean, io, mo, np, rate, result, sound, soundfile, start):
+    def _player(label, frame):
+        """Up to a second of the sound on each side of the frame, since a frame alone is a click."""
+        before, after = sound[max(0, start - rate) : start], sound[start + len(frame) :][:rate]
+        wav = io.BytesIO()
+        soundfile.write(
+            wav, np.clip(np.concatenate([before, frame, after]), -1, 1), rate, format="WAV"
+        )
+        wav.seek(0)
+        return mo.vstack([mo.md(f"**{label}**"), mo.audio(wav)])
+
+    _versions = {"Original": clean, "Damaged": clean * ~result.missing, "Restored": result.signal}
+    mo.hstack([_player(*version) for version in _versions.items()], wrap=True)
+    return
+
+
+if __name__ == "__main__":
+    app.run()

@@ -1,0 +1,107 @@
+import json
+import re
+import runpy
+import socket
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import matplotlib
+import pytest
+import soundfile
+
+import phasecut_inpaint as pc
+from phasecut_studies import course
+
+pytest.importorskip("marimo")
+matplotlib.use("Agg")
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
+@pytest.mark.parametrize("number", "123456")
+def test_a_lesson_proves_its_claim_and_its_solutions_run(number):
+    path = course.find(number).path
+    names = dict(runpy.run_path(str(path))["app"].run()[1])
+    source = path.read_text("utf-8")
+    assert "**Claim" in source
+    solutions = re.findall(r"```python\n(.*?)```", source, re.S)
+    assert solutions
+    for solution in solutions:
+        exec(textwrap.dedent(solution), names)
+
+
+def test_lessons_are_listed_copied_and_exported(command):
+    assert len(command("phasecut-study lessons")[1].splitlines()) == 7
+    assert command("phasecut-study lessons maxcut --copy .")[0] == 0
+    assert "already exists" in command("phasecut-study lessons 6 --copy .")[2]
+    assert command("phasecut-study lessons 6 --copy . --jupyter")[0] == 0
+    cells = json.loads(Path("6_maxcut.ipynb").read_text("utf-8"))["cells"]
+    assert {cell["cell_type"] for cell in cells} == {"markdown", "code"}
+    names = {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]).replace("plt.show()", ""), names)
+    assert names["best_cut"] <= names["sdp_bound"]
+
+
+@pytest.fixture
+def explorer(monkeypatch):
+    monkeypatch.setenv("MARIMO_SKIP_UPDATE_CHECK", "1")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = f"--headless --no-token --host 127.0.0.1 --port {port}".split()
+    path = course.find("explorer").path
+    server = subprocess.Popen([sys.executable, "-m", "marimo", "run", path, *options])
+    try:
+        while server.poll() is None:
+            with socket.socket() as client:
+                if client.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.1)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        server.kill()
+        server.wait()
+
+
+# marimo's widgets live in shadow roots, which selectors do not cross.
+DEEP = """
+const walk = root => [...root.querySelectorAll('*')].flatMap(
+    e => [e, ...(e.shadowRoot ? walk(e.shadowRoot) : [])]);
+return walk(document).filter(e => e.matches(arguments[0]));
+"""
+
+
+def test_the_explorer_answers_its_controls(explorer, browser, tmp_path):
+    from selenium.webdriver import Keys
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    def wait_for(pattern):
+        def shown(_):
+            texts = browser.execute_script(
+                DEEP.rstrip(";\n") + ".map(e => e.textContent)", ".paragraph"
+            )
+            return any(re.search(pattern, text) for text in texts)
+
+        WebDriverWait(browser, 90, 0.05).until(shown, f"never showed {pattern}")
+
+    browser.get(explorer)
+    wait_for("Tight.* 64 of 256 samples of a synthetic")
+    browser.execute_script(DEEP, "[role=slider]")[0].send_keys(Keys.END)
+    wait_for("Loose.* 141 of 256")
+    browser.save_screenshot(tmp_path / "loose.png")
+
+    soundfile.write(own := tmp_path / "own.wav", pc.synthetic_speech(8000, seed=5), 8000)
+    browser.execute_script(DEEP, "input[type=file]")[0].send_keys(str(own))
+    wait_for("your recording")
+    WebDriverWait(browser, 30).until(
+        lambda _: browser.execute_script(
+            "return [...document.querySelectorAll('audio')].map(a => a.duration) == '1,1,1'"
+        )
+    )
+    assert (
+        browser.execute_script(DEEP, "img[alt^=Waveform]")[0].get_property("naturalWidth") == 1100
+    )
+    browser.save_screenshot(tmp_path / "own.png")
