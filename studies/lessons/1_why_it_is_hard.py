@@ -73,7 +73,7 @@ def _(clean, gap, loss, np, pc, plt, problem):
     _axes.plot(*clean[gap], "*", color="#56B4E9", markersize=16, label="the truth")
     _axes.set(xlabel="first missing sample", ylabel="second missing sample")
     _axes.legend(facecolor="0.7")
-    plt.show()
+    plt.gca()
     return lucky, unlucky
 
 
@@ -98,17 +98,17 @@ def _(mo):
 
     **1.** Set every known sample to zero. Where are the global minima now?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    There are four. Neither a change of sign nor a reversal alters the magnitudes, so $(2, -1.5)$,
-    $(-1.5, 2)$ and their negatives all fit. The known samples are what breaks this tie, and the
-    trap is what remains of one of those twins.
+    <p>There are four. Neither a change of sign nor a reversal alters the magnitudes, so (2, −1.5),
+    (−1.5, 2) and their negatives all fit. The known samples are what breaks this tie, and the
+    trap is what remains of one of those twins.</p>
 
     </details>
 
     **2.** From what share of random starts does AM find the truth?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
     ```python
     starts = np.random.default_rng(0).uniform(-3.5, 3.5, (200, 2))
@@ -116,8 +116,8 @@ def _(mo):
     assert 0.2 < share < 0.9
     ```
 
-    Restarts are enough here. With hundreds of missing samples the traps multiply, and we want a
-    method that needs no start.
+    <p>Restarts are enough here. With hundreds of missing samples the traps multiply, and we want a
+    method that needs no start.</p>
 
     </details>
     """)

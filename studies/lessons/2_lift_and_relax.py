@@ -49,7 +49,7 @@ def _(b, np, plt):
     _axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1], zticks=[-1, 0, 1])
     _axes.view_init(20, -20)
     _axes.legend()
-    plt.show()
+    plt.gca()
     return (corners,)
 
 
@@ -122,20 +122,20 @@ def _(mo):
 
     **1.** Why is $\tilde u$ one entry longer than $u$?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    The misfit $\Phi_v^H \mathrm{Diag}(b) u - x_v$ has a constant term, and a trace $\mathrm{tr}(MU)$
-    has no place for one. The last entry carries it. $U$ cannot see a common phase of all entries,
-    which is why rounding divides by that entry.
+    <p>The misfit Φᵥᴴ Diag(b) u − xᵥ has a constant term, and a trace tr(MU)
+    has no place for one. The last entry carries it. U cannot see a common phase of all entries,
+    which is why rounding divides by that entry.</p>
 
     </details>
 
     **2.** Let the library declare the model, add a constraint that says the signal's sum is positive,
     and solve.
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    The sum's sign is the phase of bin 0, which `U[0, L]` holds.
+    <p>The sum's sign is the phase of bin 0, which <code>U[0, L]</code> holds.</p>
 
     ```python
     model = pc.relax(x, b, missing, norm="ortho").to_cvxpy()

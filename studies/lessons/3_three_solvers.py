@@ -59,7 +59,7 @@ def _(np, plt, ps, solutions):
         _axes.set(title=_name, xlabel="eigenvalue of the weighted U")
         _axes.legend(title="most iterations", fontsize=8)
     _panels[0].set_ylabel("share of the trace")
-    plt.show()
+    plt.gca()
     return
 
 
@@ -103,7 +103,7 @@ def _(mo):
     **1.** Check the square-root law: solve with `ps.IPM(tolerance=t)` for several `t`, and fit the slope
     of the eigenvalue ratio against the gap.
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
     ```python
     runs = [ps.solve(problem, ps.IPM(tolerance=t)) for t in (1e-6, 1e-8, 1e-10, 1e-12)]
@@ -112,17 +112,17 @@ def _(mo):
     assert 0.4 < np.polyfit(np.log(gaps), np.log(ratios), 1)[0] < 0.6
     ```
 
-    The optimum is an exact fit, so the cost grows only quadratically away from it.
+    <p>The optimum is an exact fit, so the cost grows only quadratically away from it.</p>
 
     </details>
 
     **2.** Suppose a relaxation has many optima. Which does an interior-point method end at?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    One of the highest rank, since its path stays inside the set and ends in the middle of the
-    optimal face. So rank one from it is evidence of uniqueness. Rank one from `lowrank`, which can
-    end at any optimum, is not.
+    <p>One of the highest rank, since its path stays inside the set and ends in the middle of the
+    optimal face. So rank one from it is evidence of uniqueness. Rank one from <code>lowrank</code>, which can
+    end at any optimum, is not.</p>
 
     </details>
     """)

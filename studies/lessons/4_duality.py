@@ -87,12 +87,12 @@ def _(n, np, plt, slack_values, solution):
     _steps = np.array(solution.history)
     _path.plot(_steps[:, 0], _steps[:, 2], "o-", color="#0072B2", label="objective")
     _path.plot(_steps[:, 0], _steps[:, 3], "s-", color="#D55E00", label="lower bound")
-    _path.set_yscale("symlog", linthresh=solution.objective)
+    _path.set_ylim(-8 * solution.objective, 10 * solution.objective)
     _path.set(xlabel="interior-point iteration", title="The optimum is caught between the two")
     _path.legend()
     _slack.semilogy(1 + np.arange(n), np.maximum(slack_values, 1e-16), "o", color="#009E73")
     _slack.set(xlabel="eigenvalue of Z, smallest first", title="One null vector")
-    plt.show()
+    plt.gca()
     return
 
 
@@ -103,9 +103,9 @@ def _(mo):
 
     **1.** Given only a candidate $\tilde u$, which $\nu$ could certify it?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    $Z \tilde u = 0$ forces $\nu_k = \mathrm{Re}(\bar u_k (M \tilde u)_k)$, so there is one to try.
+    <p>Z ũ = 0 forces νₖ = Re(ūₖ (M ũ)ₖ), so there is one to try.</p>
 
     ```python
     nu = (null_vector.conj() * (M @ null_vector)).real
@@ -116,11 +116,11 @@ def _(mo):
 
     **2.** With exact magnitudes the optimum is 0, and $\nu = 0$ proves it. Does that show tightness?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    No. The slack is then $M$ itself, which has $d + 1$ null vectors, whether or not other optima
-    exist. Uniqueness shows in the *direction* from which $\nu$ approaches zero, and that is what
-    `ps.tightness` examines.
+    <p>No. The slack is then M itself, which has d + 1 null vectors, whether or not other optima
+    exist. Uniqueness shows in the direction from which ν approaches zero, and that is what
+    <code>ps.tightness</code> examines.</p>
 
     </details>
     """)

@@ -71,7 +71,7 @@ def _(percents, plt, refined_exactly, rounded_exactly, tight):
     _axes.axvline(100 / 3, color="0.4", linestyle=":", label="the theorem's one third")
     _axes.set(xlabel="missing samples (%)", ylabel="of 12 synthetic signals (%)")
     _axes.legend()
-    plt.show()
+    plt.gca()
     return
 
 
@@ -104,7 +104,7 @@ def _(np, pc, plt):
     _axes.plot(other, "s--", color="#D55E00", markersize=3, label="the other")
     _axes.set(xlabel="sample", xlim=(10, 40))
     _axes.legend()
-    plt.show()
+    plt.gca()
     return
 
 
@@ -115,9 +115,9 @@ def _(mo):
 
     **1.** What does `pc.inpaint` say about this pair?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    It finds a signal that fits exactly, but the verdict warns that the fit proves nothing.
+    <p>It finds a signal that fits exactly, but the verdict warns that the fit proves nothing.</p>
 
     ```python
     result = pc.inpaint(*pc.degrade(one, short_gap))
@@ -128,11 +128,11 @@ def _(mo):
 
     **2.** Can a result be an exact fit, and right, while the verdict is "loose"?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    Yes. "Loose" is about the relaxation: it has optima of higher rank. Between about 38 and 48 %
-    missing, `pc.inpaint` often finds the true signal by search, and reports `fit="exact"`, but the
-    relaxation cannot prove that no other signal fits.
+    <p>Yes. "Loose" is about the relaxation: it has optima of higher rank. Between about 38 and 48 %
+    missing, <code>pc.inpaint</code> often finds the true signal by search, and reports <code>fit="exact"</code>, but the
+    relaxation cannot prove that no other signal fits.</p>
 
     </details>
     """)

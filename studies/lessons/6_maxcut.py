@@ -86,7 +86,7 @@ def _(best_cut, cut, lifted, n, np, plt, sdp_bound):
     _axes.axvline(sdp_bound, color="#D55E00", label="SDP bound")
     _axes.set(xlabel="edges cut", ylabel="of 5000 draws")
     _axes.legend()
-    plt.show()
+    plt.gca()
     return
 
 
@@ -97,10 +97,10 @@ def _(mo):
 
     **1.** Where does 0.878 come from?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    Vectors at an angle $\theta$ are separated with probability $\theta / \pi$, and add
-    $(1 - \cos\theta)/2$ to the SDP. The ratio is never below 0.878.
+    <p>Vectors at an angle θ are separated with probability θ / π, and add
+    (1 − cos θ)/2 to the SDP. The ratio is never below 0.878.</p>
 
     ```python
     theta = np.linspace(0.01, np.pi, 10_000)
@@ -111,9 +111,9 @@ def _(mo):
 
     **2.** Is the relaxation tight for a ring of six vertices? Of five?
 
-    <details markdown="1"><summary>Solution</summary>
+    <details><summary>Solution</summary>
 
-    An even ring can have all its edges cut, which meets the bound. An odd one cannot.
+    <p>An even ring can have all its edges cut, which meets the bound. An odd one cannot.</p>
 
     ```python
     for size, verdict in ((6, "tight"), (5, "loose")):

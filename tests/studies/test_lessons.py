@@ -19,7 +19,6 @@ pytest.importorskip("marimo")
 matplotlib.use("Agg")
 
 
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 @pytest.mark.parametrize("number", "123456")
 def test_a_lesson_proves_its_claim_and_its_solutions_run(number):
     path = course.find(number).path
@@ -42,7 +41,7 @@ def test_lessons_are_listed_copied_and_exported(command):
     names = {}
     for cell in cells:
         if cell["cell_type"] == "code":
-            exec("".join(cell["source"]).replace("plt.show()", ""), names)
+            exec("".join(cell["source"]), names)
     assert names["best_cut"] <= names["sdp_bound"]
 
 
