@@ -260,7 +260,7 @@ def write_table(path: Path, table: Table, delimiter: str) -> None:
     columns = table.cells.T.tolist()
     for index, labels in table.labels.items():
         columns[index] = list(map(as_text, labels))
-    empty = np.isnan(table.cells).all(axis=0)
+    empty = [np.isnan(column).all() for column in table.cells.T]
     used = [
         i for i in range(len(columns)) if not empty[i] or i in (*table.labels, *table.value_columns)
     ]
