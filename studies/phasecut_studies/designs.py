@@ -70,8 +70,8 @@ def tightness(plan: Plan) -> Iterator[Task]:
     yield from plan.grid(exact, lengths, fractions, mask="scattered", part="relaxation")
     yield from plan.grid(exact, [short], fractions, snrs=(80, 40), part="relaxation")
 
-    # Our back ends and SCS take every problem. The slower peers take a fifth, and Clarabel, whose
-    # time grows like d⁶, only those with short gaps.
+    # Our back ends and SCS take every problem. The slower peers take a few signals, and Clarabel,
+    # whose time grows like d⁶, only their short gaps.
     fast = [name for name in plan.solvers if name in ("ipm", "bcd", "lowrank", "scs")]
     works = [Backend(name, name) for name in fast]
     works += [Backend("scs, 5 iterations", ps.SCS(max_iterations=5))] * ("scs" in fast)
@@ -79,7 +79,7 @@ def tightness(plan: Plan) -> Iterator[Task]:
     hard = fractions[1::3]
     for task in itertools.chain(
         plan.grid(works, lengths, fractions, part="solvers"),
-        plan.grid(peers, lengths, fractions, share=0.2, part="solvers"),
+        plan.grid(peers, lengths, fractions, share=0.08, part="solvers"),
         plan.grid(works + peers, [short], hard, snrs=[40], share=0.2, part="solvers"),
         plan.grid(works + peers, [short], hard, mask="scattered", share=0.2, part="solvers"),
     ):
@@ -95,8 +95,9 @@ def tightness(plan: Plan) -> Iterator[Task]:
         yield Task(task.labels, task.problem, task.work, task.time_limit / 4)
 
     for sweeps in plan.pick((1, 3, 10, 30, 100, 300, 1000, 3000), (1, 10, 100)):
+        share = 1.0 if sweeps <= 1000 else 0.4
         work = Methods(PAPER.names, "cr", ps.BCD(sweeps=sweeps))
-        for task in plan.grid([work], [short], [0.3], part="sweeps", sweeps=sweeps):
+        for task in plan.grid([work], [short], [0.3], share=share, part="sweeps", sweeps=sweeps):
             yield Task(task.labels, task.problem, work, task.time_limit * 5)
 
 

@@ -23,7 +23,7 @@ def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
     for family, part in rows.groupby("part", sort=False):
         figure, (profile, seconds, memory) = panels(3)
         ratios = performance_ratios(part)
-        widest = 2 * max(ratios[np.isfinite(ratios)], default=1.0)
+        widest = 2 * max([50.0, *ratios[np.isfinite(ratios)]])
         for name, runs in ratios.groupby(part["method"], sort=False):
             steps = np.concatenate([[1.0], np.sort(runs[np.isfinite(runs)]), [widest]])
             shares = [100 * np.mean(runs <= step) for step in steps]

@@ -125,7 +125,7 @@ def _solvers(rows: pd.DataFrame) -> Exhibit:
     return Exhibit(
         "solvers",
         "The same problems on every back end",
-        "Each solver runs with its defaults, on both lengths. The slower peers get a fifth of the "
+        "Each solver runs with its defaults, on both lengths. The slower peers get a few of the "
         "signals, and Clarabel only gaps of up to 40 samples. The table adds the noisy and the "
         "scattered problems; its last two columns count wrong verdicts.",
         figure,
