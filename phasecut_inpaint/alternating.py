@@ -32,7 +32,7 @@ def alternate(
     sdp : UnitDiagonalSDP
         From `relax`. It supplies the magnitudes b and the known samples x_v.
     start : {"zero", "random", "spectral"}, Estimate or array
-        Zeros in the gap; random phases; the phases of the cost's lowest eigenvector; or a given
+        Zeros in the gap; random phases; the phases of a lowest eigenvector of the cost; or a given
         signal, whole or its missing samples alone.
     max_iterations : int
     tolerance : float

@@ -136,6 +136,8 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
     }
     if (solution := trial.solution) is None:
         return row
+    if np.isinf(solution.residuals.diagonal):  # no point came back, so there is no rank to show
+        return row | {"claimed_status": str(solution.claimed_status)}
     judged = tightness(solution)
     if reference is not None:
         missing = as_inpainting(solution.sdp).missing

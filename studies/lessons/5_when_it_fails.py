@@ -22,7 +22,7 @@ def _(mo):
     mo.md(r"""
     # 5. When it fails
 
-    A real signal has $L/2$ distinct magnitudes, so no method can restore more than half of it. The
+    A real signal has $L/2$ distinct magnitudes, so they determine at most half of it. The
     paper proves that under a third, almost every signal is determined.
 
     **Claim.** The relaxation stops being tight between those two limits. Past that point its rounding

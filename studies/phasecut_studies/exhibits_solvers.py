@@ -50,7 +50,8 @@ def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
             f"Solved means a gap of 1e-6 by our check, within {part['time_limit'].max():g} s on "
             "one thread. A claim is true when our check confirms the solver's own “optimal”. Mean "
             "time is the geometric mean shifted by 0.1 s, with failures charged the limit. Time "
-            "and memory are medians of the solved runs.",
+            "and memory are medians of the solved runs. Workers reuse memory that they have "
+            "freed, so figures of a few megabytes understate it.",
             figure,
             pd.DataFrame(_score(str(n), runs) for n, runs in part.groupby("method", sort=False)),
         )

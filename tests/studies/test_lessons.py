@@ -47,7 +47,7 @@ def test_lessons_are_listed_copied_and_exported(command):
 
 @pytest.fixture
 def explorer(monkeypatch):
-    monkeypatch.setenv("MARIMO_SKIP_UPDATE_CHECK", "1")
+    monkeypatch.setenv("MARIMO_SERVER_SKIP_UPDATE_CHECK", "1")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = f"--headless --no-token --host 127.0.0.1 --port {port}".split()
