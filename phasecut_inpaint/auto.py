@@ -15,7 +15,6 @@ from .certificate import certify_fit
 from .estimate import EXACT, Estimate, is_exact
 from .newton import gauss_newton
 from .posterior import posterior_mean
-from .problem import Observation
 from .propagation import DEFAULT_ROUNDS, search
 from .rounding import round_to_signal
 
@@ -35,9 +34,10 @@ class Restoration:
 
 
 def restore(
-    observation: Observation,
+    sdp: PhaseCutSDP,
     solver: str | Solver | None,
     *,
+    asymmetric: bool,
     rounding: str,
     noise: float | None,
     time_limit: float | None,
@@ -45,15 +45,14 @@ def restore(
 ) -> Restoration:
     """Search; certify or solve the relaxation; search on where it is loose; average if noisy.
 
-    `noise` is on the unitary scale. A given `solver` always runs.
+    `asymmetric` says that the given spectrum showed noise, and `noise` is on the unitary scale.
+    A given `solver` always runs.
     """
-    sdp = observation.sdp
     count = int(sdp.missing.sum())
     require_bytes(80.0 * count**2, f"missing: {count} samples", "Use a shorter gap.")
     if solver is not None:
         admit(sdp, solver)
     deadline = time.perf_counter() + (time_limit or math.inf)
-    asymmetric = observation.asymmetry > EXACT * sdp.scale
     noisy = asymmetric if noise is None else noise > 0
 
     rounds = search(sdp, seed, deadline)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import InputError, Solution, Solver, list_solvers, tightness
+from phasecut_solvers import InputError, Solution, Solver, tightness
 from phasecut_solvers.dimacs import NAMES
 from phasecut_solvers.errors import require_count, require_positive
 from phasecut_solvers.isolation import Sandbox
-from phasecut_solvers.registry import create
+from phasecut_solvers.registry import create, installed_names
 from phasecut_solvers.trial import Trial, run_trial
 
 from .files.sources import Source, open_source
@@ -100,7 +100,7 @@ def compare(
         if len(reference) != (length := len(as_inpainting(sdp).known)):
             raise InputError(f"reference: has {len(reference)} samples, but the frame has {length}")
     if solvers is None:
-        solvers = [info.name for info in list_solvers() if info.problem is None]
+        solvers = installed_names()
     backends = [create(s) for s in ([solvers] if isinstance(solvers, str | Solver) else solvers)]
 
     targets: list[float | None] = [*tiers] or [None]

@@ -15,7 +15,7 @@ from phasecut_solvers.rounding import ROUNDINGS, best_candidate
 from phasecut_solvers.verdict import judge
 
 from .files.sources import Source, open_source
-from .rounding import round_to_signal, undecided_band
+from .rounding import undecided_band
 from .uniqueness import theorem_covers
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def inspect(
     shares = tightness.spectrum[tightness.spectrum > 0]
     mean = band = covered = None
     if isinstance(sdp, PhaseCutSDP):
-        mean, band = round_to_signal(solution, "mean").signal, undecided_band(solution)
+        mean, band = sdp.signal(points["mean"]), undecided_band(solution)
         covered = theorem_covers(len(sdp.known), sdp.missing)
     return Inspection(
         solution=solution,

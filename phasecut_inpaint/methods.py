@@ -102,13 +102,20 @@ def inpaint(
     values = real_vector("magnitudes", magnitudes)
     if mismatch := find_mismatch(sdp.known, sdp.missing, values, Convention(norm or "backward")):
         warnings.warn(mismatch.message(flags=False), MagnitudeWarning, stacklevel=2)
+    asymmetric = observation.asymmetry > EXACT * sdp.scale
     # Averaging two independent noisy copies of each bin halves the noise's variance.
-    noise_gain = observation.gain / np.sqrt(1 + (observation.asymmetry > EXACT * sdp.scale))
+    noise_gain = observation.gain / np.sqrt(1 + asymmetric)
 
     if method == "auto":
         level = None if noise is None else noise * noise_gain
         found = restore(
-            observation, solver, rounding=rounding, noise=level, time_limit=time_limit, seed=seed
+            sdp,
+            solver,
+            asymmetric=asymmetric,
+            rounding=rounding,
+            noise=level,
+            time_limit=time_limit,
+            seed=seed,
         )
     elif method == "am":
         estimate = alternate(sdp, "zero" if start is None else start, seed=seed)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colour-blind-safe palette, with grey for its yellow, which is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#888888")
 _MARKERS = "osD^vPX*"
-# A solver shares its style with the method that it stands for.
+# Solvers and methods never share a figure, so each style serves one of each.
 _STYLES = (
     ("ipm", "exact relaxation"),
     ("bcd", "CR"),

@@ -10,6 +10,8 @@ from phasecut_solvers.linalg import Array
 from .problem import Missing, missing_mask, real_vector
 
 SYNTHETIC_RATE = 16_000
+#: JSON has no infinity, so reports and tables give a perfect restoration this SER.
+MAX_SER = 400.0
 
 
 def synthetic_speech(length: int = 1024, *, seed: int = 0) -> Array:

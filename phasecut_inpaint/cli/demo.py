@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..methods import inpaint
-from ..signals import degrade, ser, synthetic_speech
+from ..signals import MAX_SER, degrade, ser, synthetic_speech
 from .outputs import FIGURE_SUFFIXES, check_outputs, save_figure
-from .terminal import MAX_SER, Json, Seed, number, say, show_json, show_table, working
+from .terminal import Json, Seed, number, say, show_json, show_table, working
 
 # The name of each run, then its frame length, method and solver.
 _RUNS = {

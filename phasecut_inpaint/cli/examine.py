@@ -15,6 +15,7 @@ from .. import comparison, inspection
 from ..files.sources import PROBLEM_SUFFIXES, SDPA_SUFFIXES, open_source
 from ..files.tables import as_text
 from ..problem import relax
+from ..signals import MAX_SER
 from . import inputs as opt
 from .outputs import (
     FIGURE_SUFFIXES,
@@ -25,7 +26,7 @@ from .outputs import (
     solution_json,
     tightness_json,
 )
-from .terminal import MAX_SER, Json, number, say, show_json, show_table, working
+from .terminal import Json, number, say, show_json, show_table, working
 
 SourceFile = Annotated[
     Path,

@@ -14,9 +14,10 @@ from phasecut_solvers.fileio import atomic
 
 from .. import methods, signals
 from ..files.recording import ARRAY_SUFFIXES, SUFFIXES, Recording
+from ..signals import MAX_SER
 from . import inputs as opt
 from .outputs import Overwrite, check_outputs, solution_json, tightness_json
-from .terminal import MAX_SER, Json, Seed, say, show_json, warn, working
+from .terminal import Json, Seed, say, show_json, warn, working
 
 Output = Annotated[Path, Option("--output", "-o", help="The signal to write.")]
 
@@ -54,11 +55,10 @@ def degrade(
     cut.recording.check_writable(output)
     if fraction is not None:
         count = max(1, round(fraction * len(cut.span)))
-        first = cut.span.start + int(
-            np.random.default_rng(seed).integers(len(cut.span) - count + 1)
-        )
-        gap = [f"{first}:{first + count}"]
-        cut = replace(options, gap=gap).load(clean)
+        first = np.random.default_rng(seed).integers(len(cut.span) - count + 1)
+        missing = cut.missing.copy()
+        missing[first : first + count] = True
+        cut = replace(cut, missing=missing)
     spectrum = signals.degrade(cut.samples, cut.missing, snr=snr, seed=seed)[1]
     damaged = cut.filled(np.zeros(cut.missing.sum()))[0]
     with atomic(output) as signal_file, atomic(magnitudes) as magnitudes_file:

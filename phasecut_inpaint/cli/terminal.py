@@ -17,9 +17,6 @@ from rich.table import Table
 
 from phasecut_solvers import InputError
 
-#: JSON has no infinity, so a perfect restoration is reported at this SER.
-MAX_SER = 400.0
-
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
 

@@ -76,7 +76,7 @@ def read_table(
 
 
 def _is_data(cell: str) -> bool:
-    return cell.lower() in _ABSENT or _NUMBER.fullmatch(cell) is not None
+    return cell.lower() in _ABSENT or _is_number(cell)
 
 
 def _split(lines: list[str], decimal: str | None) -> list[_Row]:

@@ -83,3 +83,8 @@ def list_solvers() -> list[SolverInfo]:
         abilities = backend.handles_complex, backend.keeps_time
         listing.append(SolverInfo(name, summary, *abilities, backend.unavailable()))
     return listing
+
+
+def installed_names() -> list[str]:
+    """The names of the back ends that can run here."""
+    return [info.name for info in list_solvers() if info.problem is None]

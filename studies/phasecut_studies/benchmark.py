@@ -12,6 +12,7 @@ import numpy as np
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
 from phasecut_solvers.isolation import Sandbox, peak_resident_size
+from phasecut_solvers.registry import installed_names
 from phasecut_solvers.trial import Trial, run_trial
 
 from .corpus import Case, Corpus
@@ -196,7 +197,7 @@ def sdplib(bench: Bench) -> Iterator[Line]:
 
 def peers(bench: Bench) -> Iterator[Line]:
     """L = 256 with 30 % missing. Peers run with their defaults; ipm matches the best gap."""
-    installed = {info.name for info in ps.list_solvers() if info.problem is None}
+    installed = installed_names()
     as_written: list[ps.Solver] = [p for p in (ps.QICS(), ps.SDPA()) if p.name in installed]
     as_written = as_written or [ps.NativeSCS()]
     for index, case in enumerate(bench.cases(256, 0.3, share=0.06)):

@@ -18,12 +18,12 @@ Statistic = Callable[[pd.DataFrame], Interval]
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A figure, a table, or both, with the text that explains them. `name` names the files."""
+    """A figure, perhaps a table, and the text that explains them. `name` names the files."""
 
     name: str
     title: str
     caption: str
-    figure: Figure | None = None
+    figure: Figure
     table: pd.DataFrame | None = None
 
 

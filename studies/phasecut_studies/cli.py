@@ -18,7 +18,7 @@ from phasecut_inpaint.cli.terminal import Json, Seed, new_app, run, say, show_js
 from phasecut_inpaint.files.sources import SDPA_SUFFIXES
 from phasecut_solvers.errors import require_choice, require_positive
 from phasecut_solvers.fileio import atomic
-from phasecut_solvers.registry import resolve
+from phasecut_solvers.registry import installed_names, resolve
 
 from . import benchmark as benchmarks
 from .corpus import find_files, load_corpus
@@ -86,8 +86,7 @@ def _study_command(name: str) -> Callable[..., None]:
         require_positive("--time-limit", time_limit)
         names = [resolve(each).name for each in solver or ()]
         if compares_solvers and not names:
-            installed = [info.name for info in ps.list_solvers() if info.problem is None]
-            names = list(_QUICK_SOLVERS if quick else installed)
+            names = list(_QUICK_SOLVERS) if quick else installed_names()
         sdps, files = ((), None) if sdpa is None else _read_sdpa_folder(sdpa)
         plan = Plan(
             load_corpus(audio, seed, warn),

@@ -9,6 +9,7 @@ import numpy as np
 
 import phasecut_inpaint as pc
 from phasecut_inpaint.files.audio import FORMATS, read_audio
+from phasecut_inpaint.signals import MAX_SER
 from phasecut_solvers import InputError
 from phasecut_solvers.linalg import Array
 
@@ -37,7 +38,7 @@ class Case:
 
     def ser(self, restored: Array) -> float:
         """The SER of a restoration, capped at 400 dB so that it stays finite."""
-        return min(pc.ser(self.clean, restored, self.missing), 400.0)
+        return min(pc.ser(self.clean, restored, self.missing), MAX_SER)
 
 
 @dataclass(frozen=True)

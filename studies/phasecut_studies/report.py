@@ -55,10 +55,8 @@ def _section(folder: Path) -> dict[str, Any]:
     }
 
 
-def _save(folder: Path, exhibit: Exhibit) -> str | None:
+def _save(folder: Path, exhibit: Exhibit) -> str:
     """Write the figure's files, and give the PNG in base 64."""
-    if exhibit.figure is None:
-        return None
     stem = "".join(c for c in exhibit.name if c.isalnum() or c == "-")
     # Journals ask for TrueType rather than Type 3 fonts. No date keeps a redraw identical.
     with atomic(folder / f"{stem}.pdf") as pdf, matplotlib.rc_context({"pdf.fonttype": 42}):
