@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,12 +91,6 @@ def test_solutions_round_trip(tmp_path, speech_problem, kind):
     np.testing.assert_array_equal(loaded.matrix, solution.matrix)
     ps.save(path, sdp)
     np.testing.assert_array_equal(ps.load(path).cost, sdp.cost)
-
-
-def test_format_version_1_still_opens():
-    solution = ps.load(Path(__file__).with_name("solution_v1.npz"))
-    assert solution.objective == pytest.approx(solution.sdp.objective(solution.factor))
-    assert ps.tightness(solution).verdict == "tight"
 
 
 def test_foreign_files_are_refused(tmp_path):

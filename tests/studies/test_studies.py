@@ -142,7 +142,10 @@ def test_statistics_against_known_values():
     assert ratios.tolist() == [1, 4, np.inf]
 
 
-def test_the_benchmark_reports_what_it_measures(command):
+def test_the_benchmark_reports_what_it_measures_in_the_released_format(command, root):
     report = json.loads(command("phasecut-study benchmark agreement --frames 1 --json")[1])
+    released = json.loads((root / "tests/released/benchmark_v1.json").read_text())
+    assert (report["version"], report.keys()) == (released["version"], released.keys())
+    assert report["figures"][0].keys() == released["figures"][0].keys()
     assert report["unit_seconds"] > 0
     assert float(report["figures"][0]["measured"].split()[2].rstrip(";")) < 1e-5

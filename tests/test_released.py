@@ -1,0 +1,91 @@
+"""What a release offered keeps working: its names, signatures, flags and stored files.
+
+Everything in `released/` was written by the release that it is named for.
+"""
+
+import dataclasses
+import enum
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer.main
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_inpaint.cli import app as phasecut
+from phasecut_studies.cli import app as study
+from phasecut_studies.table import read_rows
+
+RELEASED = Path(__file__).with_name("released")
+RING_OPTIMUM = 10 * np.cos(4 * np.pi / 5)
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def surface():
+    """Each public name with its parameters, or with None where it takes none."""
+    found = {}
+    for package in (pc, ps):
+        for name in package.__all__:
+            value, path = getattr(package, name), f"{package.__name__}.{name}"
+            plain = inspect.isclass(value) and issubclass(value, enum.Enum | Exception)
+            found[path] = None if plain else parameters(value)
+            if not inspect.isclass(value) or issubclass(value, Exception):
+                continue
+            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+            for member in {*dir(value), *(field.name for field in fields)} - {*dir(str)}:
+                if not member.startswith("_"):
+                    method = getattr(value, member, None)
+                    is_method = inspect.isfunction(method)
+                    found[f"{path}.{member}"] = parameters(method) if is_method else None
+    for program, app in (("phasecut", phasecut), ("phasecut-study", study)):
+        for name, command in typer.main.get_command(app).commands.items():
+            for position, option in enumerate(command.params):
+                flags = option.opts if option.opts[0].startswith("-") else [f"argument {position}"]
+                default = "required" if option.required else str(option.default)
+                found |= {f"{program} {name} {flag}": [[flag, "FLAG", default]] for flag in flags}
+    return found
+
+
+def test_names_signatures_and_flags_are_kept():
+    present = surface()
+    for name, old in json.loads((RELEASED / "surface_11a59bb.json").read_text()).items():
+        assert name in present
+        if old is None:
+            continue
+        new = present[name]
+        positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(positional)] == positional, name
+        assert [p for p in old if p not in new] == [], name
+        assert [p for p in new if p not in old and p[2] is None and "VAR" not in p[1]] == [], name
+
+
+def test_archives_of_version_1_open():
+    inpainting, dense, sparse = (
+        ps.load(RELEASED / f"{kind}_v1.npz") for kind in ("inpainting", "dense", "sparse")
+    )
+    assert inpainting.objective == pytest.approx(inpainting.sdp.objective(inpainting.factor))
+    assert ps.tightness(inpainting).verdict == "tight"
+    assert ps.solve(dense).objective == pytest.approx(RING_OPTIMUM)
+    assert (sparse.solver, sparse.status) == ("lowrank", "optimal")
+    assert sparse.lower_bound == pytest.approx(RING_OPTIMUM)
+    np.testing.assert_array_equal(sparse.sdp.cost, dense.cost)
+
+
+@pytest.mark.parametrize("name", ["solvers_v1", "tightness_v1"])
+def test_studies_of_version_1_open_and_redraw(command, name):
+    shutil.copytree(RELEASED / name, name)
+    stored = pd.read_csv(RELEASED / name / "rows.csv").sort_values("task", kind="stable")
+    np.testing.assert_array_equal(read_rows(Path(name))["gap"], stored["gap"])
+    assert command(f"phasecut-study report {name}")[0] == 0
+    assert "lowrank" in Path(name, "report.html").read_text("utf-8")
