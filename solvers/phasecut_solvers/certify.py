@@ -7,6 +7,13 @@ from .linalg import Array, frozen, hermitian_part, psd_factor, row_inner, unit_r
 from .problem import UnitDiagonalSDP
 from .solution import Answer, Residuals, Solution, Status, Step
 
+WEAK_BOUND = "the bound is a weak one: no factorisation fitted in time or memory"
+
+# By how much, relatively, rounding errors can put a true bound above an objective.
+_ROUNDING = 1e-13
+# An answer this large, or NaN, has diverged, and squaring it could overflow.
+_HUGE = 1e60
+
 
 def accepted_gap(tolerance: float) -> float:
     """The largest certified gap that confirms a claim made at this tolerance.
@@ -49,17 +56,24 @@ def certify(
     claimed = answer.dual
     if claimed is not None and np.shape(claimed) != (sdp.size,):
         raise InputError(f"solver: {solver} gave a dual of shape {np.shape(claimed)}")
-    if claimed is None or not np.isfinite(claimed).all():
+    if claimed is None or not np.all(np.abs(claimed) < _HUGE * sdp.scale):
         claimed = stationary_dual(sdp, factor)
     claimed = np.array(np.real(claimed), float)
-    dual = sdp._feasible_dual(claimed)[0]
+    dual, _, sharp = sdp._feasible_dual(claimed)
+    bound, notes = bound_of(sdp, dual), [answer.message]
+    if not sharp and answer.message != WEAK_BOUND:
+        notes.append(WEAK_BOUND)
+    excess = bound - objective
+    contradicted = excess > _ROUNDING * max(sdp.scale, abs(objective), np.abs(dual).sum())
+    if contradicted:
+        notes.append(f"the check failed: the bound came out {excess:.1e} above the objective")
     # At an exact optimum, rounding can put the bound a few ulps above the objective.
-    bound = min(bound_of(sdp, dual), objective)
+    bound = sdp._floor if contradicted else min(bound, objective)
     gap = relative_gap(sdp, objective, bound)
     lost = max(claimed.sum() - dual.sum(), 0.0) / max(sdp.scale, abs(objective))
 
     status = Status(answer.status)
-    if not usable and status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+    if contradicted or (not usable and status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)):
         status = Status.FAILED
     elif status is Status.OPTIMAL and gap > accepted_gap(tolerance):
         status = Status.INACCURATE
@@ -75,7 +89,7 @@ def certify(
         claimed_status=Status(answer.status),
         solver=solver,
         formulation=answer.formulation,
-        message=answer.message,
+        message="; ".join(map(str, filter(None, notes))),
         iterations=int(answer.iterations),
         build_time=answer.build_time,
         solve_time=solve_time,
@@ -89,7 +103,7 @@ def _feasible_factor(
     """A factor with unit rows near the answer, and the answer's two primal residuals."""
     dtype = complex if sdp.is_complex else float
     given = answer.matrix if answer.factor is None else answer.factor
-    if given is None or not np.isfinite(given).all():
+    if given is None or not np.all(np.abs(given) < _HUGE):
         return np.ones((sdp.size, 1), dtype), np.inf, np.inf
     given = np.asarray(given)
     square = answer.factor is not None or given.shape == (sdp.size, sdp.size)

@@ -66,6 +66,9 @@ def check_conformance(solver: str | Solver, *, accuracy: float = 1e-4) -> None:
         except Exception as error:
             failures.append(f"{name}: raised {error!r}")
             continue
+        if solution.status is Status.FAILED:
+            failures.append(f"{name}: failed: {solution.message}")
+            continue
         allowed = accuracy * max(sdp.scale, abs(optimum))
         residuals = solution.residuals
         checks = {

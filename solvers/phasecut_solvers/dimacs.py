@@ -3,10 +3,11 @@
 import numpy as np
 
 from .certify import stationary_dual
-from .linalg import Array, inner, lowest_eigenpairs, row_inner
+from .linalg import Array, inner, row_inner
 from .phasecut import PhaseCutSDP
 from .problem import UnitDiagonalSDP
 from .solution import Answer, Solution
+from .spectra import lowest_eigenvalue
 
 NAMES = tuple(f"dimacs_{number}" for number in range(1, 7))
 
@@ -35,7 +36,7 @@ def dimacs_errors(answer: Answer, solution: Solution) -> dict[str, float]:
         np.linalg.norm(diagonal - 1) / 2,
         solution.residuals.negativity * sdp.size / 2,
         0.0,
-        max(0.0, -lowest) / (sdp.scale + largest_entry),
+        abs(lowest) / (sdp.scale + largest_entry),
         (primal - dual.sum()) / size,
         (primal - dual @ diagonal) / size,
     )
@@ -43,7 +44,8 @@ def dimacs_errors(answer: Answer, solution: Solution) -> dict[str, float]:
 
 
 def _slack_facts(sdp: UnitDiagonalSDP, dual: Array) -> tuple[float, float]:
-    """λ_min(M - Diag ν) and max |Mᵢⱼ|."""
+    """min(0, λ_min(M - Diag ν)), or NaN where that could not be worked out, and max |Mᵢⱼ|."""
     cost = sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix
     slack = cost - np.diag(dual) if isinstance(sdp, PhaseCutSDP) else sdp._slack(dual)
-    return float(lowest_eigenpairs(slack)[0][0]), float(abs(cost).max())
+    lowest = lowest_eigenvalue(slack, 0.0)
+    return lowest.bound if lowest.sharp else np.nan, float(abs(cost).max())

@@ -64,12 +64,24 @@ def writable(path: PathLike) -> Path:
 
 
 @contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Give a temporary path with the same suffix, which replaces `path` if the block succeeds."""
-    target = writable(path)
-    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
+def rehearsal(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path beside `path`, with the same suffix. Failures name `path` itself."""
+    temporary = writable(path).with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
     try:
         yield temporary
-        os.replace(temporary, target)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        if error.filename not in (None, str(temporary)):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path with the same suffix, which replaces `path` if the block succeeds."""
+    with rehearsal(path) as temporary:
+        yield temporary
+        os.replace(temporary, writable(path))

@@ -1,17 +1,19 @@
-"""The names of the three formulations, and which one a problem gets by default."""
+"""The names of the formulations, and which one a problem gets by default."""
 
 from .errors import InputError, require_choice
 from .phasecut import PhaseCutSDP
 from .problem import UnitDiagonalSDP
 
-FORMULATIONS = ("as-written", "rescaled", "reduced")
+FORMULATIONS = ("as-written", "rescaled", "reduced", "dual")
 
 
-def choose_formulation(sdp: UnitDiagonalSDP, wanted: str | None, default: str = "reduced") -> str:
-    """`wanted` if it applies; if None, `default` for inpainting and "as-written" otherwise."""
+def choose_formulation(
+    sdp: UnitDiagonalSDP, wanted: str | None, default: str = "reduced", plain: str = "as-written"
+) -> str:
+    """`wanted` if it applies; if None, `default` for inpainting and `plain` otherwise."""
     inpainting = isinstance(sdp, PhaseCutSDP)
     if wanted is None:
-        return default if inpainting else "as-written"
+        return default if inpainting else plain
     require_choice("formulation", wanted, FORMULATIONS)
     if wanted == "reduced" and not inpainting:
         raise InputError("formulation: 'reduced' needs an inpainting problem, from `relax`")

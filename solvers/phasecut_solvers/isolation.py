@@ -22,6 +22,8 @@ Failure = Literal["timeout", "memory", "crash", "error"]
 
 _POLL_SECONDS = 0.02
 _START_UP_SECONDS = 120.0
+# The child's first words. Whatever Python's start-up printed before them is not a reply.
+_GREETING = b"phasecut: ready\n"
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "OMP_NUM_THREADS",
@@ -97,16 +99,19 @@ class Sandbox:
         *arguments: Any,
         time_limit: float = math.inf,
         memory_limit: float = math.inf,
+        deadline: float = math.inf,
     ) -> Outcome:
-        """Run `function(*arguments)`. The clock starts once the child has imported and unpacked."""
+        """Run `function(*arguments)`.
+
+        `time_limit` counts from when the child has imported and unpacked, and `deadline` from now.
+        """
+        end = time.perf_counter() + deadline
         request = cloudpickle.dumps((function, arguments))
         child = self._child = self._child or self._start()
         try:
-            assert child.stdin is not None
-            with suppress(BrokenPipeError):  # the wait below reports a dead child
-                pickle.dump(request, child.stdin)
-                child.stdin.flush()
-            outcome = self._wait(child, time_limit, memory_limit)
+            # A child that hangs before it reads would block the write, and with it the clock.
+            threading.Thread(target=_send, args=(child.stdin, request), daemon=True).start()
+            outcome = self._wait(child, time_limit, memory_limit, end)
         except BaseException:
             self.close()
             raise
@@ -114,7 +119,9 @@ class Sandbox:
             self.close()
         return outcome
 
-    def _wait(self, child: subprocess.Popen[bytes], seconds: float, memory: float) -> Outcome:
+    def _wait(
+        self, child: subprocess.Popen[bytes], seconds: float, memory: float, end: float
+    ) -> Outcome:
         start, baseline, growth = time.perf_counter(), math.inf, 0.0
         deadline = start + _START_UP_SECONDS
         while True:
@@ -132,21 +139,39 @@ class Sandbox:
             if kind == "value":
                 return Outcome(content, None, "", now - start, growth)
             if kind == "closed":
-                self._log.seek(0)
-                last_words = self._log.read().decode(errors="replace").strip()[-200:]
-                kind, content = "crash", f"exit code {child.wait()} {last_words}".strip()
+                kind, content = "crash", self._last_words(child)
             elif kind == "waiting" and growth > memory:
                 kind, content = "memory", f"stopped above {memory / 1e6:.0f} MB"
-            elif kind == "waiting" and now > deadline:
+            elif kind == "waiting" and now > min(deadline, end):
                 kind, content = "timeout", f"stopped after {now - start:.1f} s"
             if kind != "waiting":
                 return Outcome(None, kind, content, now - start, growth)
 
+    def _last_words(self, child: subprocess.Popen[bytes]) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(0.5)
+        words = ""
+        with suppress(ValueError):  # another thread may have closed the sandbox
+            self._log.seek(0)
+            words = self._log.read().decode(errors="replace").strip()[-200:]
+        return f"exit code {child.poll()} {words}".strip()
+
+
+def _send(stream: IO[bytes], request: bytes) -> None:
+    with suppress(OSError, ValueError):  # the wait reports a dead child
+        pickle.dump(request, stream)
+        stream.flush()
+
 
 def _relay(stream: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
     with stream, suppress(Exception):  # however the stream ends, the child is of no more use
+        next(line for line in stream if line.endswith(_GREETING))
         while True:
-            replies.put(pickle.load(stream))
+            kind, packed, peak = pickle.load(stream)
+            try:
+                replies.put((kind, pickle.loads(packed), peak))
+            except Exception as error:
+                replies.put(("error", f"the reply cannot be unpickled: {error!r}", peak))
     replies.put(("closed", None, 0.0))
 
 
@@ -170,9 +195,11 @@ def serve(parent: int) -> None:
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not mix with the replies
+    replies.write(_GREETING)
 
     def reply(kind: str, content: Any) -> None:
-        replies.write(cloudpickle.dumps((kind, content, peak_resident_size())))
+        peak = peak_resident_size()
+        pickle.dump((kind, cloudpickle.dumps(content), peak), replies)
         replies.flush()
 
     while True:

@@ -1,34 +1,12 @@
-"""Small dense and sparse linear-algebra helpers, and the choice of BLAS threads."""
+"""Small dense linear-algebra helpers."""
 
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from typing import Any
 
 import numpy as np
 import scipy.linalg as sla
-import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 Array = NDArray[Any]
-
-# Above this order a sparse factorisation may fill in to a dense one.
-_LARGEST_FACTORISATION = 4000
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def threads_for(order: int) -> AbstractContextManager[object]:
-    """Run BLAS on one thread unless matrices of this order repay more.
-
-    NumPy and SciPy each bring a pool whose idle threads spin, so code that alternates between
-    them on small matrices is several times slower on two threads than on one.
-    """
-    return _thread_pools().limit(limits=1, user_api="blas") if order < 3000 else nullcontext()
 
 
 def frozen(array: Array) -> Array:
@@ -99,53 +77,3 @@ def gram_spectrum(factor: Array) -> Array:
     """The eigenvalues of V Vᴴ that its shape allows to be non-zero, largest first."""
     tall = factor if factor.shape[0] >= factor.shape[1] else factor.T
     return np.maximum(np.linalg.eigvalsh(tall.conj().T @ tall)[::-1], 0)
-
-
-def lowest_eigenpairs(matrix: Any, count: int = 1) -> tuple[Array, Array]:
-    """The `count` smallest eigenvalues of a Hermitian matrix, ascending, with their vectors.
-
-    A sparse matrix stays sparse. Its eigenvalues are lowered by their residual norms, so that
-    an iteration that has not quite converged errs on the safe side of a bound.
-    """
-    order = matrix.shape[0]
-    count = min(count, order)
-    if not sp.issparse(matrix) or order <= max(64, count + 2):
-        dense = matrix.toarray() if sp.issparse(matrix) else matrix
-        return sla.eigh(dense, subset_by_index=(0, count - 1), check_finite=False)
-    norm = float(abs(matrix).sum(axis=1).max()) or 1.0
-    start = np.random.default_rng(0).standard_normal(order).astype(matrix.dtype)
-    options = {"v0": start, "ncv": min(order - 1, 2 * count + 40)}
-    if order <= _LARGEST_FACTORISATION:
-        inverse = _inverse_near_lowest(matrix, norm)
-        vectors = spla.eigsh(inverse, count, which="LM", tol=1e-8, **options)[1]
-    else:
-        flipped = 2 * norm * sp.eye_array(order) - matrix
-        vectors = spla.eigsh(flipped, count, which="LM", tol=1e-10, **options)[1]
-    images = matrix @ vectors
-    values = row_inner(vectors.T, images.T)
-    values = values - np.linalg.norm(images - vectors * values, axis=0)
-    ascending = np.argsort(values)
-    return values[ascending], vectors[:, ascending]
-
-
-def _inverse_near_lowest(matrix: Any, norm: float) -> spla.LinearOperator:
-    """(A + sI)⁻¹ for about the smallest s > 0 at which the pivots prove A + sI definite."""
-
-    def factorise(exponent: float) -> Any:
-        shifted = sp.csc_array(matrix + norm * 10**exponent * sp.eye_array(matrix.shape[0]))
-        try:
-            lu = spla.splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        except RuntimeError:  # exactly singular
-            return None
-        definite = np.array_equal(lu.perm_r, lu.perm_c) and np.all(lu.U.diagonal().real > 0)
-        return lu if definite else None
-
-    low, high = -13.0, 0.5
-    best = factorise(high)
-    while high - low > 0.5:
-        middle = (low + high) / 2
-        if (trial := factorise(middle)) is None:
-            low = middle
-        else:
-            high, best = middle, trial
-    return spla.LinearOperator(matrix.shape, matvec=best.solve, dtype=matrix.dtype)

@@ -1,47 +1,70 @@
-"""Refuse a solve that cannot fit, before it starts."""
+"""How much memory is free, and the refusal of work that cannot fit."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-from .backends.base import Solver
-from .backends.ipm import IPM
-from .backends.lowrank import LowRank
 from .errors import TooLargeError
-from .problem import UnitDiagonalSDP
 
+#: The files that hold the root cgroup's limit, in versions 2 and 1.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MEMBERSHIP = "/proc/self/cgroup"
+# Beside each limit: the file of its usage, and the part of that which is a cache that can go.
+_USAGE = {
+    "memory.max": ("memory.current", "inactive_file"),
+    "memory.limit_in_bytes": ("memory.usage_in_bytes", "total_inactive_file"),
+}
+# Less than this is taken for granted, to spare small problems the look-up.
+_TRIFLE = 1e8
 
 
 def available_memory() -> float:
-    """Bytes that a solve can take: what is free, within a container's limit if there is one."""
+    """Bytes that a solve can take: what is free on the machine, and in each enclosing cgroup."""
     available = float(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            available = min(available, float(Path(path).read_text()))
+    for limit in _cgroup_limits():
+        with suppress(OSError, ValueError):  # no such cgroup, or a limit of "max"
+            available = min(available, max(float(limit.read_text()) - _in_use(limit), 0.0))
     return available
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    groups = {Path()}
+    with suppress(OSError):
+        for line in Path(_MEMBERSHIP).read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                own = Path(group.lstrip("/"))
+                groups |= {own, *own.parents}
+    for root in map(Path, _CONTAINER_LIMITS):
+        yield from (root.parent / group / root.name for group in groups)
+
+
+def _in_use(limit: Path) -> float:
+    usage, cache = _USAGE[limit.name]
+    used = 0.0
+    with suppress(OSError, ValueError):
+        used = float(limit.with_name(usage).read_text())
+        statistics = dict(map(str.split, limit.with_name("memory.stat").read_text().splitlines()))
+        used -= float(statistics.get(cache, 0))
+    return used
+
+
+def fits(needed: float) -> bool:
+    """Whether this many bytes are available."""
+    return needed <= _TRIFLE or needed <= available_memory()
 
 
 def require_bytes(needed: float, subject: str, advice: str) -> None:
     """Raise `TooLargeError` if `needed` exceeds the memory available."""
-    if needed > 1e8 and needed > (available := available_memory()):
+    if not fits(needed):
         raise TooLargeError(
-            f"{subject} would need about {_size(needed)} of memory, "
-            f"and {_size(available)} is available. {advice}"
+            f"{subject} would need about {in_words(needed)} of memory, "
+            f"and {in_words(available_memory())} is available. {advice}"
         )
 
 
-def require_room(sdp: UnitDiagonalSDP, backend: Solver) -> None:
-    """Raise `TooLargeError` if the back end's estimate exceeds the memory available."""
-    if (needed := backend.memory(sdp)) <= 1e8:
-        return
-    advice = "No back end fits; use a smaller problem."
-    for other in (LowRank(), IPM()):
-        if other.memory(sdp) <= available_memory():
-            advice = f"Use solver '{other.name}', which needs {_size(other.memory(sdp))}."
-    require_bytes(needed, f"solver: {backend.name}, on this problem of size {sdp.size},", advice)
-
-
-def _size(count: float) -> str:
+def in_words(count: float) -> str:
+    """A number of bytes, in MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

@@ -1,4 +1,4 @@
-"""The relaxation declared in CVXPY, in three formulations with one optimal value."""
+"""The relaxation declared in CVXPY, in several formulations with one optimal value."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def declare(sdp: UnitDiagonalSDP, formulation: str, unit: float = 1.0) -> Model:
     formulation = choose_formulation(sdp, formulation)
     if isinstance(sdp, PhaseCutSDP) and formulation == "reduced":
         return _reduced(sdp, unit)
-    return (_as_written if formulation == "as-written" else _rescaled)(sdp, unit)
+    return {"as-written": _as_written, "rescaled": _rescaled, "dual": _dual}[formulation](sdp, unit)
 
 
 def _lifted(M: Array, diagonal: Array | float) -> cp.Problem:
@@ -60,6 +60,16 @@ def _congruent(sdp: UnitDiagonalSDP, scales: Array, unit: float) -> Model:
         return {"matrix": matrix, "dual": multipliers * scales**2 * unit}
 
     return Model(problem, read)
+
+
+def _dual(sdp: UnitDiagonalSDP, unit: float) -> Model:
+    """Maximise Σν subject to M - Diag ν ⪰ 0. U is the multiplier of that sparse slack."""
+    nu = cp.Variable(sdp.size, name="nu")
+    M = sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix
+    problem = cp.Problem(cp.Maximize(cp.sum(nu)), [M / unit - cp.diag(nu) >> 0])
+    return Model(
+        problem, lambda: {"matrix": problem.constraints[0].dual_value, "dual": nu.value * unit}
+    )
 
 
 def _reduced(sdp: PhaseCutSDP, unit: float) -> Model:

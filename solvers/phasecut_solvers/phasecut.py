@@ -6,10 +6,14 @@ import numpy as np
 import scipy.linalg as sla
 from scipy import fft
 
-from .linalg import Array, cholesky, frozen, inner, lowest_eigenpairs, phases
-from .problem import UnitDiagonalSDP
+from .linalg import Array, cholesky, frozen, inner, phases
+from .problem import Repair, UnitDiagonalSDP
 from .reduced import ReducedForm
+from .spectra import affords_lapack, lowest_eigenvalue, lowest_eigenvalues
 from .spread import spread
+
+# The relative misfits above which a verdict mentions one, and lists its likely causes.
+_VISIBLE_MISFIT, _LARGE_MISFIT = 1e-4, 0.03
 
 
 class PhaseCutSDP(UnitDiagonalSDP):
@@ -72,6 +76,10 @@ class PhaseCutSDP(UnitDiagonalSDP):
         half = self.magnitudes[: len(self.known) // 2 + 1]
         return ReducedForm(self.known / unit, half / unit, np.flatnonzero(self.missing), unit)
 
+    @property
+    def _product_flops(self) -> float:
+        return 2000.0 * self.size
+
     def _misfit(self, factor: Array) -> Array:
         """(r, L) the transpose of G V, with zeros at the missing samples."""
         spectra = np.multiply(factor[:-1].T, self.magnitudes, order="C")
@@ -123,35 +131,53 @@ class PhaseCutSDP(UnitDiagonalSDP):
 
     # M - Diag ν ⪰ 0 exactly when S(y, t) ⪰ 0, so the certificates work at size d + 1.
 
-    def _feasible_dual(self, dual: Array) -> tuple[Array, Array | None]:
+    def _feasible_dual(self, dual: Array) -> Repair:
+        if not self.reduced.affords(2):
+            return Repair(np.zeros(self.size), sharp=False)  # M itself is semidefinite
         y, t = self.reduced.reduce_dual(dual)
         repaired = self._repaired(y, t)
         # One wild multiplier on a weak bin forces a large shift on all. Try taming it instead.
         for least in (-30.0, -1.0):
-            if repaired[1] is not None and y.min() < least:
+            if repaired.escape is not None and repaired.sharp and y.min() < least:
                 tamed = self._repaired(np.maximum(y, least), t)
-                repaired = max(repaired, tamed, key=lambda pair: pair[0].sum())
+                repaired = max(repaired, tamed, key=lambda repair: repair.dual.sum())
         return repaired
 
-    def _repaired(self, y: Array, t: float) -> tuple[Array, Array | None]:
+    def _repaired(self, y: Array, t: float) -> Repair:
         form = self.reduced
         slack = form.slack(y, t)
         if cholesky(slack) is not None:
-            return form.lift_dual(y, t), None
-        values, vectors = lowest_eigenpairs(slack)
-        half = form.spectra(vectors.T)[0] * (1 - y) / np.maximum(form.magnitudes, 1e-150)
+            return Repair(form.lift_dual(y, t))
+        lowest = lowest_eigenvalue(slack, 0.0)
+        half = form.spectra(lowest.vector[None])[0] * (1 - y) / np.maximum(form.magnitudes, 1e-150)
         whole = np.append(half, half[form.length - len(half) : 0 : -1].conj())
         # S(1, 1 - ‖x_v‖²) = I, so a step towards that point lifts every eigenvalue.
-        shift = max(-values[0], 0.0)
+        shift = -lowest.bound
         y, t = (y + shift) / (1 + shift), (t + shift * (1 - form.known @ form.known)) / (1 + shift)
-        direction = np.append(whole, vectors[-1, 0]) if shift > 0 else None
-        return form.lift_dual(np.minimum(y, 1 - 1e-15), t), direction
+        escape = np.append(whole, lowest.vector[-1]) if shift > 0 else None
+        return Repair(form.lift_dual(np.minimum(y, 1 - 1e-15), t), escape, lowest.sharp)
 
     def _slack_spectrum(self, dual: Array) -> Array:
-        return np.linalg.eigvalsh(self.reduced.slack(*self.reduced.reduce_dual(dual)))
+        if not self.reduced.affords(2):
+            return np.empty(0)
+        slack = self.reduced.slack(*self.reduced.reduce_dual(dual))
+        return np.linalg.eigvalsh(slack) if affords_lapack(slack) else lowest_eigenvalues(slack, 40)
 
     def _spread(self, dual: Array, candidate: Array) -> float:
         form = self.reduced
         if len(form.gap) == 0 or not self.weights.any():
             return 0.0
+        if not form.affords(30):
+            return np.inf
         return spread(form, form.reduce_dual(dual)[0], candidate / form.unit)
+
+    def _caveat(self, cost: float) -> str:
+        if (misfit := np.sqrt(cost / self.scale)) <= _VISIBLE_MISFIT:
+            return ""
+        caveat = f"The fit misses the magnitudes by {100 * misfit:.3g} %, so it "
+        if misfit <= _LARGE_MISFIT:
+            return caveat + "need not be the true signal"
+        return caveat + (
+            "may be far from the true signal: look for noise, a window, zero padding, the wrong "
+            "frame or channel, or a search that failed"
+        )

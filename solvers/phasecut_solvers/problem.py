@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .errors import InputError
-from .linalg import Array, frozen, inner, lowest_eigenpairs, phases
+from .linalg import Array, frozen, inner, phases
+from .spectra import DENSE_SPECTRUM, affords_lapack, lowest_eigenvalue, lowest_eigenvalues, row_sums
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+
+class Repair(NamedTuple):
+    """A ν that is proved feasible."""
+
+    dual: Array
+    #: A direction of negative curvature of the slack before its repair, if there was one.
+    escape: Array | None = None
+    #: False where no factorisation fitted in time or memory, and a weaker proof stood in.
+    sharp: bool = True
 
 
 class UnitDiagonalSDP:
@@ -76,9 +87,10 @@ class UnitDiagonalSDP:
 
         Parameters
         ----------
-        formulation : {"as-written", "rescaled", "reduced"}
+        formulation : {"as-written", "rescaled", "reduced", "dual"}
             "as-written" is the equation above, in a variable named U. The others have the same
-            optimal value and suit solvers better; "reduced" needs an inpainting problem.
+            optimal value and suit solvers better; "reduced" needs an inpainting problem, and "dual"
+            maximises Σν subject to M - Diag ν ⪰ 0.
         """
         from .models import declare  # importing CVXPY takes a second, so only on demand
 
@@ -86,18 +98,29 @@ class UnitDiagonalSDP:
 
     # What follows is what the certificates need. A structured problem overrides it.
 
+    @property
+    def _product_flops(self) -> float:
+        """What `apply` costs per column, in dense flops."""
+        entries = 20.0 * self._matrix.nnz if sp.issparse(self._matrix) else self._matrix.size
+        return 2.0 * entries * (1 + 3 * self.is_complex)
+
     def _slack(self, dual: Array) -> Any:
         """M - Diag ν, sparse where M is."""
         return self._matrix - sp.diags_array(dual)
 
-    def _feasible_dual(self, dual: Array) -> tuple[Array, Array | None]:
-        """Lower ν until M - Diag ν ⪰ 0. Also give a direction of negative curvature, if any."""
-        values, vectors = lowest_eigenpairs(self._slack(dual))
-        return (dual + values[0], vectors[:, 0]) if values[0] < 0 else (dual, None)
+    def _feasible_dual(self, dual: Array) -> Repair:
+        """Lower ν until M - Diag ν ⪰ 0 is proved."""
+        lowest = lowest_eigenvalue(self._slack(dual), 0.0)
+        repaired = dual + lowest.bound
+        if not lowest.sharp:  # a slack whose diagonal dominates needs no factorisation
+            diagonal = self._matrix.diagonal().real
+            dominant = diagonal + np.abs(diagonal) - row_sums(self._matrix) * (1 + 1e-14)
+            repaired = max(repaired, dominant, key=np.sum)
+        return Repair(repaired, lowest.vector if lowest.bound < 0 else None, lowest.sharp)
 
     def _slack_spectrum(self, dual: Array) -> Array:
         """The smallest eigenvalues of the dual slack, ascending."""
-        return lowest_eigenpairs(self._slack(dual), 40)[0]
+        return lowest_eigenvalues(self._slack(dual), 40)
 
     def _spread(self, dual: Array, candidate: Array) -> float:
         """How far from one centre, relatively, anything as cheap as `candidate` can be.
@@ -107,9 +130,18 @@ class UnitDiagonalSDP:
         """
         if self.size == 1:
             return 0.0
-        second = lowest_eigenpairs(self._slack(dual), 2)[0][1]
-        gap = max(self.objective(candidate) - dual.sum(), 0.0) + 1e-15 * self.size * self.scale
-        return float(np.sqrt(gap / (second * self.size))) if second > 0 else np.inf
+        slack, rounding = self._slack(dual), 1e-15 * self.size * self.scale
+        if self.size <= DENSE_SPECTRUM and affords_lapack(slack):
+            second = lowest_eigenvalues(slack, 2)[1]
+        else:  # interlacing: λ₂ is at least the λ_min that is left when one row goes
+            second = lowest_eigenvalue(slack[1:, 1:]).bound
+        gap = max(self.objective(candidate) - dual.sum(), 0.0) + rounding
+        # An eigenvalue that is zero but for the solver's error proves nothing.
+        return float(np.sqrt(gap / (second * self.size))) if second * self.size > gap else np.inf
+
+    def _caveat(self, cost: float) -> str:
+        """Why a global optimum of this cost may still not be what the user is after."""
+        return ""
 
     def _candidate(self, vector: Array) -> Array:
         """The solution of the unrelaxed problem that an approximate vector stands for."""

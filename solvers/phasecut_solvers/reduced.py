@@ -18,12 +18,23 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
+from . import clock
 from .linalg import Array, unit_rows
+from .memory import fits
+
+# What gathering one entry of a Toeplitz matrix costs, in dense flops.
+_ENTRY_FLOPS = 500.0
+# A direct blur keeps weak values exact beside strong ones, but its time grows with its width.
+_WIDEST_DIRECT = 100
 
 
 def smoothed(values: Array, width: float) -> Array:
     """Non-negative values under a Gaussian blur of this width, kept clear of zero."""
-    blurred = gaussian_filter1d(values, width, mode="mirror")
+    if width <= _WIDEST_DIRECT:
+        blurred = gaussian_filter1d(values, width, mode="mirror")
+    else:
+        damping = np.exp(-0.5 * (np.linspace(0, np.pi, len(values)) * width) ** 2)
+        blurred = np.maximum(fft.idct(fft.dct(values, 1) * damping, 1), 0)
     return blurred + 1e-12 * blurred.max() + 1e-100
 
 
@@ -62,6 +73,12 @@ class ReducedForm:
         """(L,) the distinct bin that stands for each bin."""
         bins = np.arange(self.length)
         return np.minimum(bins, self.length - bins)
+
+    def affords(self, factorisations: float) -> bool:
+        """Whether there is time and memory to build and factorise so many (d, d) matrices."""
+        order = len(self.gap) + 1.0
+        flops = factorisations * (order**2 * (order / 3 + _ENTRY_FLOPS) + 5e3 * self.length)
+        return (order <= 64 or clock.affords(flops)) and fits(64 * order**2)
 
     def fold(self, values: Array) -> Array:
         """(m,) the average of an (L,) array with its mirror image."""

@@ -1,11 +1,15 @@
 """From a matrix U back to a vector."""
 
-import numpy as np
-import scipy.sparse.linalg as spla
+import itertools
 
+import numpy as np
+
+from . import clock
 from .errors import require_choice, require_count
-from .linalg import Array, phases, threads_for
+from .linalg import Array, phases
+from .process import threads_for
 from .solution import Solution
+from .spectra import top_ritz_vector
 
 ROUNDINGS = ("eigenvector", "randomized", "mean")
 
@@ -15,12 +19,9 @@ def top_eigenvector(factor: Array) -> Array:
     width = factor.shape[1]
     if width <= 48:
         return factor @ np.linalg.eigh(factor.conj().T @ factor)[1][:, -1]
-    gram = spla.LinearOperator(
-        (width, width), lambda z: ((factor @ z).conj() @ factor).conj(), dtype=factor.dtype
-    )
     # U's last column is usually close to the answer; the noise covers the case where it is not.
     start = factor[-1].conj() + 1e-3 * np.random.default_rng(0).standard_normal(width)
-    return factor @ spla.eigsh(gram, 1, v0=start, ncv=12, tol=1e-12)[1][:, 0]
+    return factor @ top_ritz_vector(lambda z: ((factor @ z).conj().T @ factor).conj().T, start)
 
 
 def _rounded_vectors(solution: Solution, rounding: str, draws: int, seed: int) -> Array:
@@ -45,7 +46,8 @@ def best_candidate(solution: Solution, rounding: str, draws: int = 100, seed: in
     sdp = solution.sdp
     with threads_for(sdp.size):
         vectors = _rounded_vectors(solution, rounding, draws, seed)
-        return min(map(sdp._candidate, vectors), key=sdp._cost_of)
+        in_time = itertools.takewhile(lambda _: clock.affords(0), vectors[1:])
+        return min(map(sdp._candidate, itertools.chain(vectors[:1], in_time)), key=sdp._cost_of)
 
 
 def round_solution(

@@ -21,7 +21,7 @@ MAX_BYTES = 500e6
 _PUNCTUATION = str.maketrans("{}(),=", "      ")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
-_Line = tuple[int, list[float]]
+_Line = tuple[int, list[str]]
 
 
 def read_sdpa(path: PathLike) -> UnitDiagonalSDP:
@@ -36,34 +36,41 @@ def read_sdpa(path: PathLike) -> UnitDiagonalSDP:
     """
     lines = read_lines(path, MAX_BYTES)
     try:
-        return _parse(_numeric_lines(lines))
+        return _parse(_content(lines))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _numeric_lines(lines: list[str]) -> Iterator[_Line]:
-    """Each line's leading numbers. Words after them, such as `= mDIM`, are comments."""
+def _content(lines: list[str]) -> Iterator[_Line]:
+    """The words of each line that is not blank or a comment."""
     for number, line in enumerate(lines, 1):
-        words = re.split('[*"#]', line, maxsplit=1)[0].translate(_PUNCTUATION).split()
-        values: list[float] = []
-        for word in words:
-            if not _NUMBER.fullmatch(word):
-                if not values or not word[0].isalpha():
-                    raise InputError(f"line {number}: {word[:30]!r} is not a number")
+        if words := re.split('[*"#]', line, maxsplit=1)[0].translate(_PUNCTUATION).split():
+            yield number, words
+
+
+def _numbers(number: int, words: list[str], most: int) -> list[float]:
+    """Up to `most` numbers from the start of a line. Text after them is a comment."""
+    values: list[float] = []
+    for word in words[:most]:
+        if not _NUMBER.fullmatch(word):
+            if values and word[0].isalpha():
                 break
-            values.append(float(word.lower().replace("d", "e")))
-        if not all(map(math.isfinite, values)):
-            raise InputError(f"line {number}: a number is too large")
-        if values:
-            yield number, values
+            raise InputError(f"line {number}: {word[:30]!r} is not a number")
+        values.append(float(word.lower().replace("d", "e")))
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"line {number}: a number is too large")
+    return values
 
 
-def _take(lines: Iterator[_Line], count: int, what: str) -> _Line:
+def _take(
+    lines: Iterator[_Line], count: int, what: str, *, exact: bool = False
+) -> tuple[int, list[float]]:
     """The next `count` numbers, which may run over several lines."""
     taken: list[float] = []
-    for number, values in lines:
-        taken += values
-        if len(taken) > count:
+    for number, words in lines:
+        wanted = count - len(taken)
+        taken += (values := _numbers(number, words, wanted))
+        if exact and len(values) == wanted < len(words) and _NUMBER.fullmatch(words[wanted]):
             raise InputError(f"line {number}: expected {count} numbers for {what}, found more")
         if len(taken) == count:
             return number, taken
@@ -88,13 +95,13 @@ def _parse(lines: Iterator[_Line]) -> UnitDiagonalSDP:
     order = _take(lines, 1, "the block size")[1][0]
     if order != constraints:
         raise _not_ours(f"it has {constraints} constraints on a block of size {order:g}")
-    n, bounds = constraints, _take(lines, constraints, "the vector c")[1]
+    n, bounds = constraints, _take(lines, constraints, "the vector c", exact=True)[1]
 
     seen: dict[tuple[int, int, int], int] = {}
     cost: list[tuple[int, int, float]] = []
     row_of: dict[int, int] = {}
-    for number, values in lines:
-        if len(values) != 5:
+    for number, words in lines:
+        if len(values := _numbers(number, words, 6)) != 5:
             cause = "; is the line cut off?" if len(values) < 5 else ""
             raise InputError(f"line {number}: an entry needs 5 numbers, found {len(values)}{cause}")
         matrix, block, i, j = (int(value) for value in values[:4])

@@ -137,7 +137,7 @@ class Solution:
         return frozen(self.factor @ self.factor.conj().T)
 
     def _facts(self) -> dict[str, str]:
-        return {
+        facts = {
             "solver": f"{self.solver} ({self.formulation}), n = {self.sdp.size}",
             "status": f"{self.status} after {self.iterations} iterations",
             "objective": f"{self.objective:.10g}",
@@ -145,6 +145,9 @@ class Solution:
             "relative gap": f"{self.residuals.gap:.1e}",
             "time": f"{self.build_time:.3f} s to build, {self.solve_time:.3f} s to solve",
         }
+        return facts | (
+            {"message": self.message} if self.message and self.status != "optimal" else {}
+        )
 
     def __str__(self) -> str:
         return text_table(self._facts())

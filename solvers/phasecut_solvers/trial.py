@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import clock
 from .backends.base import Solver
 from .dimacs import dimacs_errors
 from .errors import InputError, TooLargeError
@@ -14,6 +15,7 @@ from .isolation import Sandbox
 from .memory import available_memory
 from .phasecut import PhaseCutSDP
 from .problem import UnitDiagonalSDP
+from .registry import create
 from .solution import Answer, Solution, Status
 from .solving import admit, check, timed_run
 
@@ -21,6 +23,8 @@ from .solving import admit, check, timed_run
 _RETRIES = 3
 _TIGHTENING = 20
 _WARM_UP_SECONDS = 120.0
+# Our check is off the solver's clock, and gets at least this long, so that it judges all alike.
+_CHECK_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Trial:
     errors: dict[str, float] = field(default_factory=dict)
     seconds: float = math.nan
     memory: float = math.nan
+    formulation: str | None = None
 
 
 def run_trial(
@@ -50,10 +55,13 @@ def run_trial(
     A solver that claims success short of the tier starts again with a tighter tolerance, in
     what remains of the time limit. The most accurate run is reported, with its own time.
     """
+    form = None
     try:
+        form = create(solver)._form(sdp)
         backend = admit(sdp, solver)
     except InputError as error:
-        return Trial("refused" if isinstance(error, TooLargeError) else "unavailable", str(error))
+        status = "refused" if isinstance(error, TooLargeError) else "unavailable"
+        return Trial(status, str(error), formulation=form)
     memory_limit = memory_limit or 0.8 * available_memory()
     # Imports and just-in-time compilation are paid on a toy problem, off the clock.
     toy_limit = _WARM_UP_SECONDS if backend.keeps_time else min(_WARM_UP_SECONDS, time_limit + 5)
@@ -86,17 +94,18 @@ def _attempt(
         timed_run, sdp, backend, seconds, time_limit=patience, memory_limit=memory
     )
     measured: dict[str, Any] = {"seconds": outcome.seconds, "memory": outcome.memory}
+    measured["formulation"] = backend._form(sdp)
     if outcome.failure is not None:
         return Trial(outcome.failure, outcome.message, **measured)
     answer: Answer = outcome.value[0]
     try:
-        solution = check(sdp, backend, *outcome.value)
+        with clock.limited(max(seconds, _CHECK_SECONDS)):
+            solution = check(sdp, backend, *outcome.value)
+            errors = dimacs_errors(answer, solution)
     except (ValueError, TypeError) as error:  # a plug-in's answer can hold anything
         return Trial("error", str(error), **measured)
-    errors = dimacs_errors(answer, solution)
-    return Trial(
-        solution.status, solution.message, solution, errors, outcome.value[1], outcome.memory
-    )
+    measured |= {"seconds": outcome.value[1], "formulation": solution.formulation}
+    return Trial(solution.status, solution.message, solution, errors, **measured)
 
 
 _warm: set[tuple[str, bool, type]] = set()

@@ -7,9 +7,11 @@ import numpy as np
 
 from .certify import relative_gap
 from .display import html_table, text_table
-from .linalg import Array, frozen, gram_spectrum, threads_for
+from .linalg import Array, frozen, gram_spectrum
+from .process import threads_for
 from .rounding import best_candidate
 from .solution import Solution, Status
+from .spectra import affords_gram_spectrum
 
 #: The dual slack counts as having one null vector when it confines all optima this closely.
 UNIQUE_WITHIN = 0.01
@@ -100,6 +102,9 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
     """Judge the relaxation, given a candidate solution of the unrelaxed problem."""
     sdp, gap = solution.sdp, solution.residuals.gap
     weights = sdp.weights / sdp.weights.max() if sdp.weights.any() else np.ones(sdp.size)
+    if not affords_gram_spectrum(solution.factor):
+        why = "Undecided: the time limit left no room to work out the rank."
+        return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
     with threads_for(sdp.size):
         spectrum = gram_spectrum(solution.factor * weights[:, None])
         spread = sdp._spread(solution.dual, candidate)
@@ -134,9 +139,14 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
             why = "the rounded point is a global optimum, but nothing proves it the only one"
         else:
             why = "the solution looks rank one, but the rounded point does not meet the bound"
+    explanation = f"{verdict.capitalize()}: {why}."
+    if caveat := sdp._caveat(rounded_cost):
+        if verdict is Verdict.TIGHT:
+            explanation = "Tight, but not exact: the rounded point is the best fit there is."
+        explanation += f" {caveat}."
     return Tightness(
         verdict=verdict,
-        explanation=f"{verdict.capitalize()}: {why}.",
+        explanation=explanation,
         cost_tight=cost_tight,
         rank_one=rank == 1,
         unique=unique,

@@ -18,6 +18,7 @@ CONVERGING = [
     ps.LowRank(),
     ps.SCS(),
     ps.SCS(formulation="rescaled"),
+    ps.Clarabel(formulation="dual"),
     ps.NativeSCS(),
     ps.Clarabel(),
     ps.Cvxpy("clarabel", formulation="as-written"),
@@ -42,7 +43,7 @@ def test_conformance(backend):
 @pytest.mark.parametrize("length", [15, 16])
 def test_independent_solvers_agree_on_a_noisy_problem(speech_problem, length):
     sdp = speech_problem(length, snr=10)[2]
-    forms = ("reduced", "rescaled", "as-written")
+    forms = ("reduced", "rescaled", "as-written", "dual")
     backends = [ps.IPM(), ps.IPM(formulation="as-written"), ps.LowRank(tolerance=1e-10)]
     backends += [ps.BCD(sweeps=20_000, tolerance=1e-9), ps.SCS(1e-9, 100_000)]
     backends += [ps.Clarabel(1e-10, formulation=form) for form in forms]
@@ -50,7 +51,7 @@ def test_independent_solvers_agree_on_a_noisy_problem(speech_problem, length):
     objectives = [solution.objective for solution in solutions]
     assert objectives == pytest.approx([objectives[0]] * len(objectives), rel=1e-5)
     assert max(solution.lower_bound for solution in solutions) <= min(objectives) * (1 + 1e-12)
-    assert [solution.formulation for solution in solutions[-3:]] == list(forms)
+    assert [solution.formulation for solution in solutions[-4:]] == list(forms)
     for form in forms:
         assert sdp.to_cvxpy(form).solve("CLARABEL") == pytest.approx(objectives[0], rel=1e-4)
 
@@ -213,3 +214,27 @@ def test_a_missing_peer_says_how_to_install_it(monkeypatch):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ps.InputError, match=message):
         call()
+
+
+def test_clarabel_gets_a_sparse_problem_as_its_sparse_dual():
+    ring = sp.eye_array(301, k=1) + sp.eye_array(301, k=-300)
+    sdp = ps.UnitDiagonalSDP(ring + ring.T)
+    assert (
+        ps.Clarabel().memory(sdp) < 1e8 < 1e10 < ps.Clarabel(formulation="as-written").memory(sdp)
+    )
+    solution = ps.solve(sdp, "clarabel")
+    assert solution.formulation == "dual"
+    assert solution.lower_bound == pytest.approx(-602 * np.cos(np.pi / 301), rel=1e-6)
+
+
+def test_an_exception_is_a_failed_solve(monkeypatch):
+    class Panic(BaseException):
+        pass
+
+    def panic(*_, **__):
+        raise Panic("in a library")
+
+    monkeypatch.setattr("scs.solve", panic)
+    solution = ps.solve(ps.UnitDiagonalSDP(1 - np.eye(3)), "scs-native")
+    assert (solution.status, solution.message) == ("failed", "Panic: in a library")
+    assert solution.lower_bound <= -3 <= solution.objective

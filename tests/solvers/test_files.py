@@ -118,3 +118,11 @@ def test_an_interrupted_write_changes_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("kept.txt", "old")]
+
+
+@pytest.mark.parametrize("text", [" - constraints", " 2nd try", " % 5", "=mDIM", " 7 8"])
+def test_text_after_the_counts_is_ignored(tmp_path, text):
+    (path := tmp_path / "t.dat-s").write_text(
+        f"2{text}\n1{text}\n2{text}\n1 1\n0 1 1 2 1\n1 1 1 1 1\n2 1 2 2 1\n"
+    )
+    np.testing.assert_array_equal(ps.read_sdpa(path).cost, np.eye(2) - 1)

@@ -44,6 +44,14 @@ class Solver(ABC):
         """An estimate of the bytes that `run` needs. A solve that cannot fit is refused."""
         return 0.0
 
+    def _form(self, sdp: UnitDiagonalSDP) -> str:
+        """The formulation that `run` will use."""
+        return "as-written"
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        """The dense flops that `run` can spend between two looks at the clock."""
+        return 0.0
+
     def unavailable(self) -> str | None:
         """Why the back end cannot run here and how to mend that, or None if it can."""
         return None

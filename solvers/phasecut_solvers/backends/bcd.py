@@ -10,8 +10,9 @@ import numpy as np
 from ..certify import bound_of, relative_gap, stationary_dual
 from ..errors import InputError, require_count, require_positive
 from ..formulations import cone_order
-from ..linalg import Array, inner, psd_factor, threads_for
+from ..linalg import Array, inner, psd_factor
 from ..problem import UnitDiagonalSDP
+from ..process import threads_for
 from ..solution import Answer, Status
 from .base import Progress, Solver
 from .bcd_blocked import blocked_sweeps
@@ -78,6 +79,10 @@ class BCD(Solver):
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """About seven dense matrices of order n."""
         return 56.0 * sdp.size * cone_order(sdp, "as-written")
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        per_entry = (8 if self.barrier else 2) if self.blocked else 300
+        return per_entry * sdp.size * float(cone_order(sdp, "as-written")) ** 2
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Sweep until the count, the tolerance or the time limit is reached."""

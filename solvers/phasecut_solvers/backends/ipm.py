@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from ..certify import accepted_gap
 from ..errors import InputError
 from ..formulations import choose_formulation, cone_order
-from ..linalg import threads_for
 from ..phasecut import PhaseCutSDP
 from ..problem import UnitDiagonalSDP
+from ..process import threads_for
 from ..solution import Answer, Status
 from .base import Progress, Solver, check_options
 from .ipm_plain import plain_iterates
@@ -40,20 +40,28 @@ class IPM(Solver):
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)
-        if self.formulation == "rescaled":
+        if self.formulation in ("rescaled", "dual"):
             raise InputError("formulation: ipm takes 'reduced' or 'as-written'")
+
+    def _form(self, sdp: UnitDiagonalSDP) -> str:
+        return choose_formulation(sdp, self.formulation)
 
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """The Schur matrix and its factor, and about fifteen matrices of the cone's order."""
-        if choose_formulation(sdp, self.formulation) == "reduced":
+        if self._form(sdp) == "reduced":
             order = cone_order(sdp, "reduced")
             return 4.0 * sdp.size**2 + 120.0 * order**2 + 64.0 * sdp.size * order
         return 120.0 * sdp.size * cone_order(sdp, "as-written")
 
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        if self._form(sdp) == "reduced":
+            return 15.0 * cone_order(sdp, "reduced") ** 3 + sdp.size**2 * (sdp.size / 24 + 1000)
+        return 10.0 * sdp.size * cone_order(sdp, "as-written") ** 2
+
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Follow the central path, and return the iterate with the smallest gap."""
         progress = Progress(time_limit, sdp.scale)
-        formulation = choose_formulation(sdp, self.formulation)
+        formulation = self._form(sdp)
         if isinstance(sdp, PhaseCutSDP) and formulation == "reduced":
             iterates = reduced_iterates(sdp.reduced)
         else:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..certify import bound_of, relative_gap, stationary_dual
+from ..certify import WEAK_BOUND, bound_of, relative_gap, stationary_dual
 from ..errors import require_count
 from ..formulations import cone_order
-from ..linalg import Array, threads_for, unit_rows
+from ..linalg import Array, unit_rows
 from ..phasecut import PhaseCutSDP
 from ..problem import UnitDiagonalSDP
+from ..process import threads_for
 from ..solution import Answer, Status
 from .base import Progress, Solver, check_options
 from .trust_region import TrustRegion
@@ -54,6 +55,10 @@ class LowRank(Solver):
         slack = 40.0 * cone_order(sdp, "reduced") ** 2 if isinstance(sdp, PhaseCutSDP) else 0.0
         return 96.0 * cone_order(sdp, "as-written") * _enough_columns(sdp) + slack
 
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        # A few products by the cost, and passes over a factor that wait on memory.
+        return (sdp._product_flops + 3000.0 * sdp.size) * 4 * (self.rank or math.sqrt(sdp.size) / 3)
+
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Alternate between descending at one rank and checking the certificate."""
         progress = Progress(time_limit)
@@ -63,17 +68,19 @@ class LowRank(Solver):
         progress.built()
 
         status, aim, iterations = None, 1e-2, 0
-        with threads_for(sdp.size):
+        dual: Array | None = None
+        # Only a dense cost gives BLAS enough to do for a second thread.
+        with threads_for(math.isqrt(int(sdp._product_flops / 2))):
             while status is None:
                 while descent.slope > aim and iterations < self.max_iterations:
                     descent.step(progress.expired)
                     iterations += 1
                     if progress.expired():
                         break
-                dual, escape = sdp._feasible_dual(stationary_dual(sdp, descent.factor))
-                bound = bound_of(sdp, dual)
-                gap = relative_gap(sdp, descent.objective, bound)
-                progress.record(iterations, descent.objective, bound)
+                found, escape, sharp = sdp._feasible_dual(stationary_dual(sdp, descent.factor))
+                dual = found if dual is None else max(dual, found, key=np.sum)
+                gap = relative_gap(sdp, descent.objective, bound_of(sdp, found))
+                progress.record(iterations, descent.objective, bound_of(sdp, dual))
                 if gap <= self.tolerance:
                     status = Status.OPTIMAL
                 elif progress.expired():
@@ -82,19 +89,23 @@ class LowRank(Solver):
                     status = Status.ITERATION_LIMIT
                 elif (
                     escape is not None
+                    and sharp
                     and gap > 10 * descent.slope  # too wide to be put down to the gradient
                     and descent.factor.shape[1] < _enough_columns(sdp)
                 ):
                     descent = TrustRegion(sdp, _widened(sdp, descent.factor, escape, rng))
                     aim = min(aim, gap / 30)
-                elif aim < 1e-15:
+                elif aim < (1e-15 if sharp else self.tolerance):
                     status = Status.STALLED
                 else:
                     aim = min(aim, descent.slope) / 10
         return Answer(
             status=status,
             factor=descent.factor,
+            # The last point's own dual shows the slack best, unless the run was cut short.
+            dual=found if status is Status.OPTIMAL else dual,
             iterations=iterations,
+            message="" if sharp else WEAK_BOUND,
             build_time=progress.build_time,
             history=tuple(progress.steps),
         )

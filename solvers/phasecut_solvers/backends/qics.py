@@ -1,12 +1,13 @@
 """QICS (He, Saunderson and Fawzi), an optional peer with a native Hermitian cone."""
 
+import math
 from dataclasses import dataclass
 
 from ..formulations import choose_formulation
 from ..problem import UnitDiagonalSDP
 from ..solution import Answer, Status
 from .base import Progress, Solver, check_options, missing_package
-from .standard_form import standard_form, standard_form_memory
+from .standard_form import best_standard_form, standard_form, standard_form_memory
 
 _STOPS = {"max_iter": Status.ITERATION_LIMIT, "max_time": Status.TIME_LIMIT}
 
@@ -20,8 +21,9 @@ class QICS(Solver):
     tolerance : float
         QICS's `tol_gap` and `tol_feas`.
     max_iterations : int
-    formulation : {"as-written", "rescaled", "reduced"}, optional
-        By default "as-written".
+    formulation : {"as-written", "rescaled", "reduced", "dual"}, optional
+        By default the fastest: "reduced" for a short gap, and "as-written" otherwise. It solves
+        a problem and its dual at once, so "dual" gives it the same data as "as-written".
     """
 
     tolerance: float = 1e-8
@@ -39,19 +41,25 @@ class QICS(Solver):
         """Whether the package is installed."""
         return missing_package("qics", "qics")
 
+    def _form(self, sdp: UnitDiagonalSDP) -> str:
+        return choose_formulation(sdp, self.formulation, best_standard_form(sdp))
+
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """That of the standard form."""
-        return standard_form_memory(sdp, choose_formulation(sdp, self.formulation, "as-written"))
+        return standard_form_memory(sdp, self._form(sdp))
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        return math.inf  # its first run compiles its kernels
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Solve the standard form."""
         import qics
 
         progress = Progress(time_limit)
-        formulation = choose_formulation(sdp, self.formulation, "as-written")
+        formulation = self._form(sdp)
         form = standard_form(sdp, formulation, complex_cone=True)
         cones = [qics.cones.PosSemidefinite(order, form.is_complex) for order in form.orders]
-        model = qics.Model(form.cost[:, None], form.constraints, form.bounds[:, None], cones=cones)
+        model = qics.Model(form.cost.toarray(), form.constraints, form.bounds[:, None], cones=cones)
         progress.built()
         info = qics.Solver(
             model,

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from ..certify import row_scales
 from ..errors import InputError
-from ..formulations import choose_formulation
+from ..formulations import choose_formulation, cone_order
 from ..problem import UnitDiagonalSDP
 from ..solution import Answer
 from .base import Progress, Solver, check_options
-from .via_cvxpy import scs_status
+from .via_cvxpy import SCS_FLOPS, scs_status
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,9 @@ class NativeSCS(Solver):
     tolerance : float
         SCS's `eps_abs` and `eps_rel`.
     max_iterations : int
-    formulation : {"rescaled", "as-written"}, optional
-        By default "rescaled" for inpainting, and "as-written" otherwise.
+    formulation : {"rescaled", "dual", "as-written"}, optional
+        By default "rescaled" for inpainting, and "dual" otherwise. SCS's variables are always ν,
+        so "as-written" gives it the same data as "dual".
     """
 
     tolerance: float = 1e-6
@@ -41,9 +42,15 @@ class NativeSCS(Solver):
         if self.formulation == "reduced":
             raise InputError("formulation: the reduced form is real, so use solver 'scs' for it")
 
+    def _form(self, sdp: UnitDiagonalSDP) -> str:
+        return choose_formulation(sdp, self.formulation, "rescaled", "dual")
+
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """Some seventy vectors of the cone's dimension, most of them for acceleration."""
         return 400.0 * sdp.size**2 * (1 + sdp.is_complex)
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        return SCS_FLOPS * sdp.size * cone_order(sdp, "as-written") ** 2
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Maximise Σν subject to M - Diag ν ⪰ 0. U is that constraint's multiplier."""
@@ -51,7 +58,7 @@ class NativeSCS(Solver):
 
         progress = Progress(time_limit)
         n, unit = sdp.size, sdp.scale / sdp.size
-        formulation = choose_formulation(sdp, self.formulation, "rescaled")
+        formulation = self._form(sdp)
         scales = row_scales(sdp) if formulation == "rescaled" else np.ones(n)
         outer = np.outer(scales, scales)
 

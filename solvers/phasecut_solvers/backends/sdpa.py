@@ -2,8 +2,9 @@
 
 import ctypes
 import os
-import sys
-import warnings
+import re
+import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,25 +14,32 @@ from threadpoolctl import threadpool_info
 
 from ..formulations import choose_formulation
 from ..problem import UnitDiagonalSDP
+from ..process import quiet_peers
 from ..solution import Answer, Status
 from .base import Progress, Solver, check_options, missing_package
-from .standard_form import standard_form, standard_form_memory
+from .standard_form import best_standard_form, standard_form, standard_form_memory
+
+_REMARK = re.compile(rb"^.* :: line \d+ in \S*sdpa_\w+\.(cpp|h)\r?\n", re.M)
+# Standard output belongs to the whole process, and SDPA keeps static state: one run at a time.
+_TURN = threading.Lock()
 
 
 @contextmanager
-def _muted() -> Iterator[None]:
-    """Discard C-level standard output, where SDPA prints remarks whatever its options say."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "wb") as sink:
-            os.dup2(sink.fileno(), 1)
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
+def _without_remarks() -> Iterator[None]:
+    """Hold back standard output, where SDPA prints remarks whatever its options say.
+
+    What other threads print meanwhile is passed on afterwards.
+    """
+    with _TURN, tempfile.TemporaryFile() as held, os.fdopen(os.dup(1), "wb") as output:
+        os.dup2(held.fileno(), 1)
+        try:
+            yield
+        finally:
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(output.fileno(), 1)
+            held.seek(0)
+            output.write(_REMARK.sub(b"", held.read()))
 
 
 @dataclass(frozen=True)
@@ -43,8 +51,9 @@ class SDPA(Solver):
     tolerance : float
         SDPA's `epsilonStar` and `epsilonDash`.
     max_iterations : int
-    formulation : {"as-written", "rescaled", "reduced"}, optional
-        By default "as-written".
+    formulation : {"as-written", "rescaled", "reduced", "dual"}, optional
+        By default the fastest: "reduced" for a short gap, and "as-written" otherwise. It solves
+        a problem and its dual at once, so "dual" gives it the same data as "as-written".
     """
 
     tolerance: float = 1e-7
@@ -61,9 +70,12 @@ class SDPA(Solver):
         """Whether the package is installed."""
         return missing_package("sdpap", "sdpa-python")
 
+    def _form(self, sdp: UnitDiagonalSDP) -> str:
+        return choose_formulation(sdp, self.formulation, best_standard_form(sdp))
+
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """That of the standard form."""
-        return standard_form_memory(sdp, choose_formulation(sdp, self.formulation, "as-written"))
+        return standard_form_memory(sdp, self._form(sdp))
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Solve the standard form."""
@@ -71,20 +83,20 @@ class SDPA(Solver):
         from sdpap.sdpacall import solve_sdpa
 
         progress = Progress(time_limit)
-        formulation = choose_formulation(sdp, self.formulation, "as-written")
+        formulation = self._form(sdp)
         form = standard_form(sdp, formulation, complex_cone=False)
+        # `sdpap.param` silently resets a value that is not of Python's own type.
         options = {
-            "epsilonStar": self.tolerance,
-            "epsilonDash": self.tolerance,
-            "maxIteration": self.max_iterations,
-            "numThreads": min(pool["num_threads"] for pool in threadpool_info()),
+            "epsilonStar": float(self.tolerance),
+            "epsilonDash": float(self.tolerance),
+            "maxIteration": int(self.max_iterations),
+            "numThreads": min((pool["num_threads"] for pool in threadpool_info()), default=1),
             "print": "no",
         }
-        data = (form.constraints, form.bounds[:, None], form.cost[:, None])
+        data = (form.constraints, form.bounds[:, None], form.cost)
         A, b, c = (sp.csc_matrix(part) for part in data)
         progress.built()
-        with warnings.catch_warnings(), _muted():
-            warnings.simplefilter("ignore")
+        with quiet_peers(), _without_remarks():
             # `sdpap.solve` would add conversions and checks of its own to SDPA's time.
             primal, multipliers, _, info = solve_sdpa(
                 A, b, c, sdpap.SymCone(s=tuple(form.orders)), sdpap.param(options)

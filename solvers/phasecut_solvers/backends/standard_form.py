@@ -13,6 +13,9 @@ from ..linalg import Array, psd_factor
 from ..phasecut import PhaseCutSDP
 from ..problem import UnitDiagonalSDP
 
+# The reduced form's dense constraints cost L d³ flops and L d² bytes. Up to this d it still wins.
+_LONGEST_REDUCED = 250
+
 
 @dataclass(frozen=True)
 class StandardForm:
@@ -20,7 +23,7 @@ class StandardForm:
 
     orders: list[int]
     is_complex: bool
-    cost: Array
+    cost: sp.coo_array  # one column
     constraints: sp.csr_matrix
     bounds: Array
     #: From vec X and the multipliers λ of C - Aᵀλ ⪰ 0, to the fields of an `Answer`.
@@ -33,23 +36,35 @@ def standard_form(sdp: UnitDiagonalSDP, formulation: str, *, complex_cone: bool)
         return _reduced(sdp)
     n = sdp.size
     scales = row_scales(sdp) if formulation == "rescaled" else np.ones(n)
-    outer, unit = np.outer(scales, scales), sdp.scale / np.sqrt(n)
-    cost = np.ascontiguousarray(sdp.cost / (outer * unit))
+    unit, inverse = sdp.scale / np.sqrt(n), sp.diags_array(1 / scales)
+    cost = (
+        inverse
+        @ sp.csr_array(sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix)
+        @ inverse
+        / unit
+    )
     native, embedded = sdp.is_complex and complex_cone, sdp.is_complex and not complex_cone
     if embedded:
-        cost = np.block([[cost.real, -cost.imag], [cost.imag, cost.real]])
-    order = len(cost)
-    vector = cost.view(float).ravel()
+        cost = sp.block_array([[cost.real, -cost.imag], [cost.imag, cost.real]])
+    order = cost.shape[0]
+    vector = sp.coo_array(cost).reshape((-1, 1))
+    if native:
+        vector = sp.hstack([vector.real, vector.imag], "coo").reshape((-1, 1))
     diagonal = np.arange(order) * (order + 1) * (1 + native)
-    select = sp.csr_matrix((np.ones(order), (np.arange(order) % n, diagonal)), (n, len(vector)))
+    select = sp.csr_matrix((np.ones(order), (np.arange(order) % n, diagonal)), (n, vector.shape[0]))
 
     def read(primal: Array, multipliers: Array) -> dict[str, Any]:
         X = np.ascontiguousarray(primal).view(cost.dtype).reshape(order, order)
         if embedded:
             X = X[:n, :n] + X[n:, n:] + 1j * (X[n:, :n] - X[:n, n:])
-        return {"matrix": X / outer, "dual": multipliers * scales**2 * unit}
+        return {"matrix": X / np.outer(scales, scales), "dual": multipliers * scales**2 * unit}
 
     return StandardForm([order], native, vector, select, scales**2, read)
+
+
+def best_standard_form(sdp: UnitDiagonalSDP) -> str:
+    """The formulation of an inpainting problem on which an interior-point peer is fastest."""
+    return "reduced" if cone_order(sdp, "reduced") <= _LONGEST_REDUCED else "as-written"
 
 
 def standard_form_memory(sdp: UnitDiagonalSDP, formulation: str) -> float:
@@ -78,4 +93,6 @@ def _reduced(sdp: PhaseCutSDP) -> StandardForm:
         return {"factor": form.lift(root), "dual": form.lift_dual(y, t)}
 
     bounds = np.append(np.zeros(bins), np.ones(bins + 1))
-    return StandardForm([order] + [2] * bins, False, cost, constraints, bounds, read)
+    return StandardForm(
+        [order] + [2] * bins, False, sp.coo_array(cost[:, None]), constraints, bounds, read
+    )

@@ -1,15 +1,21 @@
 """SCS, Clarabel and any other SDP solver, through the CVXPY model."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..factorisation import clique_orders
 from ..formulations import choose_formulation, cone_order
+from ..memory import fits
+from ..phasecut import PhaseCutSDP
 from ..problem import UnitDiagonalSDP
+from ..process import quiet_peers
 from ..solution import Answer, Status
 from .base import Progress, Solver, check_options
+
+#: SCS looks at the clock every 25 iterations. They take this many flops per cubed order.
+SCS_FLOPS = 500.0
 
 
 def cvxpy_sdp_solvers() -> list[str]:
@@ -42,7 +48,7 @@ class _ThroughCvxpy(Solver):
     _modules = ("phasecut_solvers.models",)
 
     def _form(self, sdp: UnitDiagonalSDP) -> str:
-        return choose_formulation(sdp, self.formulation)
+        return choose_formulation(sdp, self.formulation, plain="dual")
 
     def _options(self, seconds: float) -> dict[str, Any]:
         raise NotImplementedError
@@ -63,8 +69,7 @@ class _ThroughCvxpy(Solver):
 
         progress = Progress(time_limit)
         formulation = self._form(sdp)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # our status says what CVXPY would warn of
+        with quiet_peers():
             model = declare(sdp, formulation, self._unit(sdp))
             data, chain, inverse = model.problem.get_problem_data(self.name.upper(), solver_opts={})
             progress.built()
@@ -101,8 +106,8 @@ class SCS(_ThroughCvxpy):
     tolerance : float
         SCS's `eps_abs` and `eps_rel`.
     max_iterations : int
-    formulation : {"reduced", "rescaled", "as-written"}, optional
-        By default "reduced" for inpainting, and "as-written" otherwise.
+    formulation : {"reduced", "dual", "rescaled", "as-written"}, optional
+        By default "reduced" for inpainting, and "dual" otherwise.
     """
 
     tolerance: float = 1e-6
@@ -119,11 +124,16 @@ class SCS(_ThroughCvxpy):
         """CVXPY's sparse matrices and SCS's factorisation, per entry of the cone."""
         return 1500.0 * cone_order(sdp, self._form(sdp)) ** 2 + 150.0 * sdp.size**2
 
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        # Compiling the model, and SCS's sparse factorisation, cannot be interrupted either.
+        order = cone_order(sdp, self._form(sdp))
+        return SCS_FLOPS * order**3 + 1e6 * order**2 + 2e4 * sdp.size**2
+
     def _options(self, seconds: float) -> dict[str, Any]:
         return {
-            "eps_abs": self.tolerance,
-            "eps_rel": self.tolerance,
-            "max_iters": self.max_iterations,
+            "eps_abs": float(self.tolerance),
+            "eps_rel": float(self.tolerance),
+            "max_iters": int(self.max_iterations),
             "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
         }
 
@@ -133,15 +143,15 @@ class SCS(_ThroughCvxpy):
 
 @dataclass(frozen=True)
 class Clarabel(_ThroughCvxpy):
-    """Clarabel through CVXPY: interior point, for small problems, as memory grows like n⁴.
+    """Clarabel through CVXPY: interior point, for small or very sparse problems.
 
     Parameters
     ----------
     tolerance : float
         Clarabel's gap and feasibility tolerances.
     max_iterations : int
-    formulation : {"reduced", "rescaled", "as-written"}, optional
-        By default "reduced" for inpainting, and "as-written" otherwise.
+    formulation : {"reduced", "dual", "rescaled", "as-written"}, optional
+        By default "reduced" for inpainting, and "dual" otherwise.
     """
 
     tolerance: float = 1e-8
@@ -154,6 +164,16 @@ class Clarabel(_ThroughCvxpy):
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)
+
+    def memory(self, sdp: UnitDiagonalSDP) -> float:
+        """Clarabel splits a sparse slack into the cliques of its pattern, and factorises those."""
+        if self._form(sdp) != "dual" or isinstance(sdp, PhaseCutSDP):
+            return super().memory(sdp)
+        width = 1 + sdp.is_complex
+        model = 300.0 * (width * sdp.size) ** 2
+        if not fits(model):
+            return model
+        return model + 16.0 * sum(float(width * k) ** 4 for k in clique_orders(sdp._matrix))
 
     def _options(self, seconds: float) -> dict[str, Any]:
         options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), self.tolerance)
@@ -174,8 +194,8 @@ class Cvxpy(_ThroughCvxpy):
         CVXPY's name for it, in either case, such as "mosek".
     options : mapping
         Passed to the solver as they are.
-    formulation : {"reduced", "rescaled", "as-written"}, optional
-        By default "reduced" for inpainting, and "as-written" otherwise.
+    formulation : {"reduced", "dual", "rescaled", "as-written"}, optional
+        By default "reduced" for inpainting, and "dual" otherwise.
     tolerance : float
         What its claim is checked against. Set the solver's own tolerances in `options`.
     """

@@ -1,0 +1,59 @@
+"""Settings that belong to the whole process, borrowed so that threads leave them as they were."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+Setting = Callable[[], AbstractContextManager[object]]
+
+
+def shared(setting: Setting) -> Setting:
+    """Let threads overlap in a setting: one applies and undoes it, and the others leave it alone.
+
+    If each saved and restored it, one would save what another had applied, and restore that. Nor
+    can the last to leave undo it, since some BLAS libraries let only the same thread do so.
+    """
+    turn = threading.Lock()
+
+    @contextmanager
+    def borrowed() -> Iterator[None]:
+        with ExitStack() as stack:
+            if turn.acquire(blocking=False):
+                stack.callback(turn.release)
+                stack.enter_context(setting())
+            yield
+
+    return borrowed
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@shared
+def one_thread() -> AbstractContextManager[object]:
+    """Run BLAS on one thread."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def threads_for(order: int) -> AbstractContextManager[object]:
+    """Run BLAS on one thread unless matrices of this order repay more.
+
+    NumPy and SciPy each bring a pool whose idle threads spin, so code that alternates between
+    them on small matrices is several times slower on two threads than on one.
+    """
+    return one_thread() if order < 3000 else nullcontext()
+
+
+@shared
+@contextmanager
+def quiet_peers() -> Iterator[None]:
+    """Hide the warnings of the solvers that we call, since our status says what they would."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"cvxpy|scs|sdpap|qics|numba|phasecut_solvers")
+        yield
