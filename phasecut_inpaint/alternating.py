@@ -1,11 +1,13 @@
 """Alternating minimization: the paper's Algorithm 1."""
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.sparse.linalg as spla
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers import UnitDiagonalSDP, clock
 from phasecut_solvers.errors import require_choice, require_count, require_positive
 from phasecut_solvers.linalg import Array, phases
 from phasecut_solvers.phasecut import PhaseCutSDP
@@ -55,7 +57,7 @@ def alternate(
         spectrum = fft.fft(x, norm="ortho")
         losses.append(float(np.sum((np.abs(spectrum) - b) ** 2)))
         changes = np.abs(np.diff(losses[-_WINDOW - 1 :]))
-        if len(changes) == _WINDOW and changes.max() <= tolerance * sdp.scale:
+        if (len(changes) == _WINDOW and changes.max() <= tolerance * sdp.scale) or clock.expired():
             break
     return estimate_from(sdp, x[gap], losses)
 
@@ -88,5 +90,13 @@ def _spectral_fill(sdp: PhaseCutSDP) -> Array:
         return np.where(sdp.missing, 0, fft.irfft(energies * spectrum, form.length))
 
     operator = spla.LinearOperator((form.length,) * 2, covariance, dtype=float)
-    dual = spla.cg(operator, form.known, rtol=1e-6, maxiter=2000)[0]
+    dual = np.zeros(form.length)
+
+    def keep(iterate: Array) -> None:
+        dual[:] = iterate
+        if clock.expired():
+            raise TimeoutError
+
+    with suppress(TimeoutError), clock.limited(clock.remaining() / 2):
+        spla.cg(operator, form.known, rtol=1e-6, maxiter=2000, callback=keep)
     return sdp.fill(np.append(phases(fft.fft(dual)), 1))

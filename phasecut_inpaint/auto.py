@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import time
 from dataclasses import dataclass
 
-from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
+from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, clock, solve
 from phasecut_solvers.memory import require_bytes
 from phasecut_solvers.phasecut import PhaseCutSDP
 from phasecut_solvers.solving import admit
@@ -40,47 +39,47 @@ def restore(
     asymmetric: bool,
     rounding: str,
     noise: float | None,
-    time_limit: float | None,
     seed: int,
 ) -> Restoration:
     """Search; certify or solve the relaxation; search on where it is loose; average if noisy.
 
     `asymmetric` says that the given spectrum showed noise, and `noise` is on the unitary scale.
-    A given `solver` always runs.
+    A given `solver` always runs. Under a time limit the search goes on until that.
     """
     count = int(sdp.missing.sum())
     require_bytes(80.0 * count**2, f"missing: {count} samples", "Use a shorter gap.")
     if solver is not None:
         admit(sdp, solver)
-    deadline = time.perf_counter() + (time_limit or math.inf)
     noisy = asymmetric if noise is None else noise > 0
 
-    rounds = search(sdp, seed, deadline)
+    rounds = search(sdp, seed)
     *_, best = itertools.islice(rounds, 1 if noisy else _EARLY_ROUNDS)
     if solver is None and is_exact(sdp, best) and not noisy:
         proof = certify_fit(sdp, best)
         if proof is not None and judge(proof, best.signal[sdp.missing]).verdict is Verdict.TIGHT:
             return Restoration(best, best, proof)
 
-    solution = _relaxation(sdp, solver, deadline)
+    solution = _relaxation(sdp, solver)
     bound = 0.0 if solution is None else solution.lower_bound
     if solution is not None and not is_exact(sdp, best):
         rounded = round_to_signal(solution, rounding, seed=seed)
         best = _best(best, rounded, gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
 
-    for _ in itertools.count() if time_limit else range(DEFAULT_ROUNDS - _EARLY_ROUNDS):
+    timed = math.isfinite(clock.remaining())
+    for _ in itertools.count() if timed else range(DEFAULT_ROUNDS - _EARLY_ROUNDS):
         if is_exact(sdp, best) or best.loss <= _NEAR_BOUND * bound:
             break
         if (found := next(rounds, None)) is None:
             break
         best = _best(best, found)
-    if not is_exact(sdp, best) and time.perf_counter() < deadline:
+    if not is_exact(sdp, best):
         best = _best(best, gauss_newton(sdp, best, weighted=False))
 
     # A positive bound proves that no signal has these magnitudes.
     noisy = noisy or (noise is None and bound > EXACT * sdp.scale)
     if noisy and (noise or not is_exact(sdp, best)):
-        return Restoration(posterior_mean(sdp, best, noise=noise), best, solution)
+        with clock.overtime():
+            return Restoration(posterior_mean(sdp, best, noise=noise), best, solution)
     return Restoration(best, best, solution)
 
 
@@ -88,9 +87,9 @@ def _best(*estimates: Estimate) -> Estimate:
     return min(estimates, key=lambda estimate: estimate.loss)
 
 
-def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None, deadline: float) -> Solution | None:
+def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None) -> Solution | None:
     """Solve it if it was asked for; otherwise only as time and memory allow."""
-    remaining = deadline - time.perf_counter()
+    remaining = clock.remaining()
     limit = None if math.isinf(remaining) else max(remaining, 1e-3)
     if solver is not None:
         return solve(sdp, solver, time_limit=limit)

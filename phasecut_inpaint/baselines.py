@@ -5,8 +5,10 @@ import scipy.linalg as sla
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from phasecut_solvers.linalg import Array, threads_for
+from phasecut_solvers import clock
+from phasecut_solvers.linalg import Array
 from phasecut_solvers.memory import require_bytes
+from phasecut_solvers.process import threads_for
 
 
 def spain(
@@ -43,7 +45,7 @@ def spain(
             coefficients = fft.rfft(x, padded, norm="ortho")
             if (distance := np.sqrt(2) * np.linalg.norm(coefficients - sparse)) < least:
                 best, least = x, distance
-            if distance <= enough:
+            if distance <= enough or clock.expired():
                 break
             dual += coefficients - sparse
         return best
@@ -54,8 +56,10 @@ def spain(
     signal, gap = np.pad(known, size), np.pad(missing, size)
     unknown = np.pad(missing, size, constant_values=True)
     total = np.zeros(len(signal))
-    for start in range(0, len(known) + size, hop):
-        if gap[part := slice(start, start + size)].any():
+    parts = [slice(start, start + size) for start in range(0, len(known) + size, hop)]
+    parts = [part for part in parts if gap[part].any()]
+    for done, part in enumerate(parts):
+        with clock.limited(clock.remaining() / (len(parts) - done)):  # each gets an equal share
             total[part] += window * restore_block(window * signal[part], unknown[part])
     # Squared Hann windows at this overlap add up to 1.5.
     return np.where(missing, total[size:-size] / 1.5, known)
@@ -72,29 +76,47 @@ def janssen(known: Array, missing: Array, *, iterations: int = 5) -> Array:
     order = min(3 * len(gap) + 2, length // 5, 512)
     if order == 0 or len(gap) == 0 or not known.any():
         return known
-    require_bytes(40.0 * length * len(gap), f"missing: {len(gap)} samples", "Use a shorter frame.")
+    require_bytes(24.0 * order * len(gap), f"missing: {len(gap)} samples", "Use a shorter frame.")
+    while order > 8 and not clock.affords(order * (len(gap) * (order + 3000.0) + 20 * length)):
+        order //= 2
     x = known.copy()
-    with threads_for(len(gap)):
-        for _ in range(iterations):
+    with threads_for(order):
+        for iteration in range(iterations):
             predictor = _burg(x, order)
-            normal, gradient = np.zeros((len(gap),) * 2), np.zeros(len(gap))
-            for taps in (predictor, predictor[::-1]):
-                # Column j holds what sample j adds to each of the L - order prediction errors.
-                columns = sliding_window_view(np.pad(taps, length - order - 1), length - order)
-                effect = columns[length - 1 - gap]
-                normal += effect @ effect.T
-                gradient += effect @ np.convolve(known, taps, "valid")
-            normal[np.diag_indices_from(normal)] += 1e-12 * normal.diagonal().max()
-            x[gap] = -sla.cho_solve(sla.cho_factor(normal), gradient)
+            if iteration and clock.expired():  # the model is unfinished, and the last was not
+                break
+            both = predictor, predictor[::-1]
+            bands = sum(_normal_bands(taps, gap, length) for taps in both)
+            gradient = sum(np.correlate(np.convolve(known, t, "valid"), t, "full") for t in both)
+            x[gap] = -sla.solveh_banded(bands, np.asarray(gradient)[gap], lower=True)
     return x
+
+
+def _normal_bands(taps: Array, gap: Array, length: int) -> Array:
+    """The diagonals of Eᵀ E, where column j of E is what gap[j] adds to the prediction errors.
+
+    Two samples s apart meet in Σₖ aₖ aₖ₊ₛ, over the taps k that keep the filter inside the frame.
+    """
+    order = len(taps) - 1
+    products = sliding_window_view(np.pad(taps, (0, order + 1)), order + 1) * taps
+    partial = np.pad(np.cumsum(products, axis=1), ((0, 0), (1, 0)))
+    first, stop = np.maximum(order - gap, 0), np.minimum(order + 1, length - gap)
+    bands = np.zeros((min(order + 1, len(gap)), len(gap)))
+    for offset, band in enumerate(bands):
+        lags = np.minimum(gap[offset:] - gap[: len(gap) - offset], order + 1)
+        band[: len(lags)] = partial[lags, stop[offset:]] - partial[lags, first[offset:]]
+    bands[0] += 1e-12 * bands[0].max()
+    return bands
 
 
 def _burg(x: Array, order: int) -> Array:
     """The prediction-error filter [1, a₁, …, a_order]."""
     forward, backward, taps = x, x, np.eye(1, order + 1)[0]
+    negligible = 1e-20 * (x @ x)
     for stage in range(1, order + 1):
         forward, backward = forward[1:], backward[:-1]
-        if (energy := forward @ forward + backward @ backward) <= 1e-20 * (x @ x):
+        energy = forward @ forward + backward @ backward
+        if energy <= negligible or (stage > 8 and clock.expired()):
             break
         reflection = -2 * (forward @ backward) / energy
         forward, backward = forward + reflection * backward, backward + reflection * forward

@@ -14,15 +14,18 @@ import numpy as np
 import scipy.linalg as sla
 from scipy import fft
 
-from phasecut_solvers import Answer, Solution, Status
+from phasecut_solvers import Answer, Solution, Status, clock
 from phasecut_solvers.certify import certify
-from phasecut_solvers.linalg import Array, cholesky, cholesky_solve, threads_for
+from phasecut_solvers.linalg import Array, cholesky, cholesky_solve
 from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.process import threads_for
 from phasecut_solvers.reduced import ReducedForm
 
 from .estimate import Estimate
 
 _MAX_NEWTON_STEPS = 60
+# The singular value decomposition and the check cost about as many Cholesky factorisations.
+_FACTORISATIONS = 100
 
 
 def certify_fit(sdp: PhaseCutSDP, fit: Estimate) -> Solution | None:
@@ -34,7 +37,9 @@ def certify_fit(sdp: PhaseCutSDP, fit: Estimate) -> Solution | None:
     form = sdp.reduced
     fill = fit.signal[sdp.missing]
     with threads_for(len(fill)):
-        if len(fill) == 0 or (y := _dual_direction(form, fit.signal / form.unit)) is None:
+        if len(fill) == 0 or not form.affords(_FACTORISATIONS):
+            return None
+        if (y := _dual_direction(form, fit.signal / form.unit)) is None:
             return None
         # Any positive multiple is a proof. Take the one whose duality gap is about the loss.
         curvature = form.counts @ (form.magnitudes * y) ** 2
@@ -86,6 +91,8 @@ def _positive_null_vector(G: Array, form: ReducedForm) -> Array | None:
     if len(G) == 0:
         return level
     for _ in range(_MAX_NEWTON_STEPS):
+        if not clock.affords(2.0 * len(G) * G.size):
+            return None
         scaled = G * (np.sqrt(c) / level)
         if (root := cholesky(scaled @ scaled.T)) is None:
             return None

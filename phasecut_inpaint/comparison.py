@@ -128,6 +128,7 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
     """The columns of one run, all but the solver's name."""
     row: dict[str, Any] = {
         "tier": np.nan if tier is None else tier,
+        "formulation": trial.formulation,
         "reached": False,
         "status": str(trial.status),
         "solve_time": trial.seconds,
@@ -147,7 +148,6 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
         row
         | trial.errors
         | {
-            "formulation": solution.formulation,
             "reached": solution.status == "optimal" if tier is None else gap <= tier,
             "claimed_status": str(solution.claimed_status),
             "objective": solution.objective,

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phasecut_solvers import Solution, Solver, Tightness, UnitDiagonalSDP, solve
+from phasecut_solvers import Solution, Solver, Tightness, UnitDiagonalSDP, clock, solve
 from phasecut_solvers.display import html_table, text_table
+from phasecut_solvers.errors import require_positive
 from phasecut_solvers.linalg import Array, gram_spectrum
 from phasecut_solvers.phasecut import PhaseCutSDP
 from phasecut_solvers.rounding import ROUNDINGS, best_candidate
+from phasecut_solvers.spectra import affords_gram_spectrum
 from phasecut_solvers.verdict import judge
 
 from .files.sources import Source, open_source
@@ -35,6 +37,7 @@ class Inspection:
         Eigenvalues of U as shares of its trace, largest first.
     slack_spectrum : array
         The lowest eigenvalues of the dual slack, ascending: of S, at size d + 1, for inpainting.
+        Each is converged, and stands as often as it occurs.
     effective_rank : float
         The exponential of the entropy of the energy-weighted spectrum.
     rounded_costs : dict
@@ -63,7 +66,8 @@ class Inspection:
 
     def _facts(self) -> dict[str, str]:
         def leading(values: Array) -> str:
-            return ", ".join(f"{value:.3g}" for value in values[:6]) + ", …" * (len(values) > 6)
+            shown = ", ".join(f"{value:.3g}" for value in values[:6]) + ", …" * (len(values) > 6)
+            return shown or "not worked out: time or memory ran out before any converged"
 
         solution, tightness = self.solution, self.tightness
         costs = ", ".join(f"{name} {cost:.8g}" for name, cost in self.rounded_costs.items())
@@ -108,13 +112,20 @@ def inspect(
     solver : str or Solver, optional
         "ipm" by default. A solution is solved again only if this is given.
     time_limit : float, optional
-        Seconds.
+        Seconds. The report is ready within 1.5 times this, plus 2 s.
     """
     opened = open_source(source)
-    if isinstance(opened, UnitDiagonalSDP) or solver is not None:
-        problem = opened if isinstance(opened, UnitDiagonalSDP) else opened.sdp
-        opened = solve(problem, solver or "ipm", time_limit=time_limit)
-    solution, sdp = opened, opened.sdp
+    if time_limit is not None:
+        require_positive("time_limit", time_limit)
+    with clock.limited(time_limit):
+        if isinstance(opened, UnitDiagonalSDP) or solver is not None:
+            problem = opened if isinstance(opened, UnitDiagonalSDP) else opened.sdp
+            opened = solve(problem, solver or "ipm", time_limit=time_limit)
+        return _report(opened)
+
+
+def _report(solution: Solution) -> Inspection:
+    sdp = solution.sdp
     points = {name: best_candidate(solution, name) for name in ROUNDINGS}
     costs = {name: sdp._cost_of(point) for name, point in points.items()}
     tightness = judge(solution, points[min(costs, key=costs.__getitem__)])
@@ -123,12 +134,13 @@ def inspect(
     if isinstance(sdp, PhaseCutSDP):
         mean, band = sdp.signal(points["mean"]), undecided_band(solution)
         covered = theorem_covers(len(sdp.known), sdp.missing)
+    in_time = affords_gram_spectrum(solution.factor)
     return Inspection(
         solution=solution,
         tightness=tightness,
-        raw_spectrum=gram_spectrum(solution.factor) / sdp.size,
+        raw_spectrum=gram_spectrum(solution.factor) / sdp.size if in_time else np.empty(0),
         slack_spectrum=sdp._slack_spectrum(solution.dual),
-        effective_rank=float(np.exp(-shares @ np.log(shares))),
+        effective_rank=float(np.exp(-shares @ np.log(shares))) if len(shares) else np.nan,
         rounded_costs=costs,
         mean=mean,
         band=band,

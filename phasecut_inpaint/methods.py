@@ -7,17 +7,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import InputError, Solver, solve
+from phasecut_solvers import InputError, Solver, clock, solve
 from phasecut_solvers.errors import require_choice, require_count, require_positive
 from phasecut_solvers.linalg import Array
+from phasecut_solvers.phasecut import PhaseCutSDP
 from phasecut_solvers.registry import resolve
 from phasecut_solvers.rounding import ROUNDINGS
 
 from .alternating import alternate
 from .auto import Restoration, restore
 from .baselines import janssen, spain
-from .conventions import Convention, find_mismatch
+from .conventions import Convention
 from .estimate import EXACT, Estimate, is_exact
+from .mismatch import find_mismatch
 from .problem import Missing, known_samples, observe, real_vector
 from .result import Result
 from .rounding import round_to_signal
@@ -71,8 +73,9 @@ def inpaint(
         For "auto": the standard deviation of the noise on each magnitude, in their own units.
         By default noise is detected and estimated; 0 asks for the best fit regardless.
     time_limit : float, optional
-        Seconds for the solver or, with "auto", for solving and searching together. Without it
-        "auto" searches for a fixed number of rounds, so that its result is reproducible.
+        Seconds. Every method, with its verdict, returns the best that it has within 1.5 times
+        this plus 2 s. Without it "auto" searches for a fixed number of rounds, so that its result
+        is reproducible.
     seed : int
 
     Raises
@@ -83,63 +86,79 @@ def inpaint(
     Warns
     -----
     MagnitudeWarning
-        If the magnitudes seem to be in another norm, a power spectrum, in decibels or shifted.
+        If no signal with these known samples comes near the magnitudes, and noise does not
+        account for that. It names the likely cause, such as a window, another norm or decibels.
     """
     began = time.perf_counter()
     _check_options(method, solver, rounding, start, noise, time_limit, seed)
     if method in BASELINES:
         known, mask = known_samples(damaged, missing)
-        signal = _like(damaged, mask, BASELINES[method](known, mask))
+        with clock.limited(time_limit):
+            signal = _like(damaged, mask, BASELINES[method](known, mask))
         seconds = time.perf_counter() - began
         return Result(
             signal=signal, missing=mask, method=method, fit="blind", loss=np.nan, time=seconds
         )
     if magnitudes is None:
-        raise InputError(f"magnitudes: method {method!r} needs them")
+        raise InputError(
+            f"magnitudes: method {method!r} needs them; 'spain' and 'janssen' need none"
+        )
 
     observation = observe(damaged, magnitudes, missing, norm)
     sdp = observation.sdp
-    values = real_vector("magnitudes", magnitudes)
-    if mismatch := find_mismatch(sdp.known, sdp.missing, values, Convention(norm or "backward")):
-        warnings.warn(mismatch.message(flags=False), MagnitudeWarning, stacklevel=2)
     asymmetric = observation.asymmetry > EXACT * sdp.scale
     # Averaging two independent noisy copies of each bin halves the noise's variance.
     noise_gain = observation.gain / np.sqrt(1 + asymmetric)
 
-    if method == "auto":
-        level = None if noise is None else noise * noise_gain
-        found = restore(
-            sdp,
-            solver,
-            asymmetric=asymmetric,
-            rounding=rounding,
-            noise=level,
-            time_limit=time_limit,
-            seed=seed,
-        )
-    elif method == "am":
-        estimate = alternate(sdp, "zero" if start is None else start, seed=seed)
-        found = Restoration(estimate, estimate)
-    else:
-        solution = solve(sdp, solver or "ipm", time_limit=time_limit)
-        estimate = round_to_signal(solution, rounding, seed=seed)
-        if method == "cr+am":
-            estimate = alternate(sdp, estimate)
-        found = Restoration(estimate, estimate, solution)
+    with clock.limited(time_limit):
+        if method == "auto":
+            level = None if noise is None else noise * noise_gain
+            found = restore(
+                sdp, solver, asymmetric=asymmetric, rounding=rounding, noise=level, seed=seed
+            )
+        elif method == "am":
+            estimate = alternate(sdp, "zero" if start is None else start, seed=seed)
+            found = Restoration(estimate, estimate)
+        else:
+            solution = solve(sdp, solver or "ipm", time_limit=time_limit)
+            estimate = round_to_signal(solution, rounding, seed=seed)
+            if method == "cr+am":
+                with clock.overtime():
+                    estimate = alternate(sdp, estimate)
+            found = Restoration(estimate, estimate, solution)
 
-    estimate = found.estimate
-    fit = "exact" if is_exact(sdp, estimate) else "best-found"
-    return Result(
-        signal=_like(damaged, sdp.missing, estimate.signal),
-        missing=sdp.missing,
-        method=method,
-        fit=fit if estimate.noise is None else "posterior-mean",
-        loss=estimate.loss,
-        noise=None if estimate.noise is None else float(estimate.noise / noise_gain),
-        solution=found.solution,
-        time=time.perf_counter() - began,
-        _best_fill=found.best_fit.signal[sdp.missing],
-    )
+        estimate = found.estimate
+        fit = "exact" if is_exact(sdp, estimate) else "best-found"
+        result = Result(
+            signal=_like(damaged, sdp.missing, estimate.signal),
+            missing=sdp.missing,
+            method=method,
+            fit=fit if estimate.noise is None else "posterior-mean",
+            loss=estimate.loss,
+            noise=None if estimate.noise is None else float(estimate.noise / noise_gain),
+            solution=found.solution,
+            time=time.perf_counter() - began,
+            _best_fill=found.best_fit.signal[sdp.missing],
+            _caveat=sdp._caveat(found.best_fit.loss),
+        )
+        if sdp.missing.any() and not is_exact(sdp, found.best_fit):
+            _warn_of_mismatch(sdp, real_vector("magnitudes", magnitudes), norm, noise, found)
+        if time_limit is not None:
+            _ = result.tightness  # now, so that the limit covers it
+    return result
+
+
+def _warn_of_mismatch(
+    sdp: PhaseCutSDP, values: Array, norm: str | None, noise: float | None, found: Restoration
+) -> None:
+    bounds = 0.0 if found.solution is None else found.solution.lower_bound, found.best_fit.loss
+    declared = Convention(norm or "backward")
+    with clock.overtime():
+        mismatch = find_mismatch(
+            sdp.known, sdp.missing, values, declared, noise=noise, bounds=bounds
+        )
+    if mismatch:
+        warnings.warn(mismatch.message(flags=False), MagnitudeWarning, stacklevel=3)
 
 
 def _check_options(

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers import UnitDiagonalSDP, clock
 from phasecut_solvers.errors import require_count
-from phasecut_solvers.linalg import Array, cholesky, cholesky_solve, phases, threads_for
+from phasecut_solvers.linalg import Array, cholesky, cholesky_solve, phases
+from phasecut_solvers.process import threads_for
 from phasecut_solvers.reduced import smoothed
 
 from .estimate import Estimate, estimate_from, fill_of
@@ -48,6 +49,8 @@ def gauss_newton(
     with threads_for(len(fill)):
         for _ in range(max_iterations if len(fill) else 0):
             if (before := cost(spectrum)) <= floor or damping > 1e6:
+                break
+            if clock.expired() or not form.affords(3):
                 break
             u = phases(spectrum)
             root = cholesky(form.normal_matrix(weights, u) + form.toeplitz(damping * weights))

@@ -117,7 +117,7 @@ def inspection_figure(report: Inspection) -> Figure:
     spectrum = report.tightness.spectrum
     _spectrum(axes["U"], spectrum, color=PALETTE[0], marker="o", label="energy-weighted")
     _spectrum(axes["U"], report.raw_spectrum, color=PALETTE[3], marker="s", label="raw")
-    threshold = report.tightness.threshold * spectrum[0]
+    threshold = report.tightness.threshold * spectrum.max(initial=0)
     axes["U"].axhline(threshold, color="0.3", linestyle="--", linewidth=1, label="rank threshold")
     axes["U"].legend()
     tidy(axes["U"], xlabel="eigenvalue of U, largest first", ylabel="share of trace")

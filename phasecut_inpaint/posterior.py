@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import i0e, i1e
 
-from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers import UnitDiagonalSDP, clock
 from phasecut_solvers.errors import require_count, require_positive
-from phasecut_solvers.linalg import Array, phases, threads_for
+from phasecut_solvers.linalg import Array, phases
+from phasecut_solvers.process import threads_for
 from phasecut_solvers.reduced import smoothed
 
 from .beliefs import Belief, Sites, combine, matched_sites
@@ -62,6 +63,8 @@ def posterior_mean(
     sites, losses = Sites(trust, trust * spectrum), []
     with threads_for(len(fill)):
         for _ in range(iterations):
+            if clock.expired() or not form.affords(4):
+                break
             if (belief := combine(form, sites, bin_prior=1 / power)) is None:
                 break
             variance = max(variance if noise is None else (noise / form.unit) ** 2, least)

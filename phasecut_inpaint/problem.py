@@ -102,6 +102,8 @@ def whole_spectrum(values: Array, length: int) -> Array:
         raise InputError(
             f"magnitudes: got {len(values)} values, but a signal of {length} samples needs "
             f"{length} (fft) or {length // 2 + 1} (rfft)"
+            + "; if the frame was padded with zeros, pad the signal too"
+            * (len(values) > length // 2 + 1)
         )
     return np.append(values, values[length - len(values) : 0 : -1])
 

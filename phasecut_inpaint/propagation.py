@@ -1,20 +1,20 @@
 """Search for an exact fit by expectation propagation, restarting the bands that do not fit."""
 
 import itertools
-import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import i0e, i1e
 
-from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers import UnitDiagonalSDP, clock
 from phasecut_solvers.errors import require_count, require_positive
-from phasecut_solvers.linalg import Array, phases, threads_for
+from phasecut_solvers.linalg import Array, phases
 from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.process import threads_for
 from phasecut_solvers.reduced import smoothed
 
+from .alternating import alternate
 from .beliefs import Belief, Sites, combine, matched_sites
 from .estimate import Estimate, estimate_from, is_exact
 from .newton import gauss_newton
@@ -65,18 +65,21 @@ def propagate(
     require_count("seed", seed, 0)
     if time_limit is not None:
         require_positive("time_limit", time_limit)
-    deadline = time.perf_counter() + (time_limit or math.inf)
-    bests = list(itertools.islice(search(sdp, seed, deadline), rounds))
+    with clock.limited(time_limit):
+        bests = list(itertools.islice(search(sdp, seed), rounds))
     return replace(bests[-1], history=tuple(best.loss for best in bests))
 
 
-def search(sdp: PhaseCutSDP, seed: int, deadline: float) -> Iterator[Estimate]:
-    """The best estimate after each round, until one is exact or the deadline passes."""
+def search(sdp: PhaseCutSDP, seed: int) -> Iterator[Estimate]:
+    """The best estimate after each round, until one is exact or time is up."""
     form = sdp.reduced
     b = form.magnitudes
     best = estimate_from(sdp, np.zeros(len(form.gap)))
     if len(form.gap) == 0 or not b.any():
         yield best
+        return
+    if not form.affords(8):  # not even two iterations
+        yield alternate(sdp)
         return
     rng = np.random.default_rng(seed)
     envelope = smoothed(b**2, 3)
@@ -92,16 +95,17 @@ def search(sdp: PhaseCutSDP, seed: int, deadline: float) -> Iterator[Estimate]:
                     sites = vague
                     break
                 fill, misfit = belief.fill, (np.abs(belief.spectrum) - b) ** 2 / envelope
-                if misfit.mean() < _HANDOVER or time.perf_counter() > deadline:
+                if misfit.mean() < _HANDOVER or clock.expired() or not form.affords(4):
                     break
                 sites = sites.towards(_constrained(belief, b), _STEP)
                 loudness = smoothed(fill**2 + belief.fill_variance, 8)
                 prior = pull * (1 / loudness - 1 / loudness.max())
         found = estimate_from(sdp, fill * form.unit)
-        polished = gauss_newton(sdp, found, max_iterations=8 if number < 3 else 25)
+        with clock.overtime():
+            polished = gauss_newton(sdp, found, max_iterations=8 if number < 3 else 25)
         best = min(best, found, polished, key=lambda estimate: estimate.loss)
         yield best
-        if is_exact(sdp, best) or time.perf_counter() > deadline:
+        if is_exact(sdp, best) or clock.expired():
             return
 
         trouble = smoothed(misfit, rng.uniform(2, 8))

@@ -41,16 +41,19 @@ class Result:
     solution: Solution | None = field(default=None, repr=False)
     time: float
     _best_fill: Array | None = field(default=None, repr=False)
+    _caveat: str = field(default="", repr=False)
 
     @cached_property
     def tightness(self) -> Tightness:
         """The verdict on the relaxation, worked out on first use."""
         if self.solution is None or self._best_fill is None:
-            why = "Undecided: no relaxation was solved."
+            why = "Undecided: no relaxation was solved." + f" {self._caveat}." * bool(self._caveat)
             return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
         return judge(self.solution, self._best_fill)
 
     def _facts(self) -> dict[str, str]:
+        if not self.missing.any():
+            return {"restored": "nothing is missing"}
         facts = {
             "restored": f"{self.missing.sum()} of {len(self.missing)} samples",
             "method": f"{self.method}, {self.time:.2f} s",

@@ -12,8 +12,8 @@ from phasecut_solvers.fileio import atomic
 from phasecut_solvers.linalg import Array
 
 from .. import comparison, inspection
+from ..files.cells import as_text
 from ..files.sources import PROBLEM_SUFFIXES, SDPA_SUFFIXES, open_source
-from ..files.tables import as_text
 from ..problem import relax
 from ..signals import MAX_SER
 from . import inputs as opt
@@ -77,14 +77,20 @@ def _open(
         )
     clean = None
     if options.reference is not None:
-        clean = opt.SignalOptions(channel=options.channel).load(options.reference).samples
+        clean = (
+            opt.SignalOptions(channel=options.channel, header=options.header)
+            .load(options.reference)
+            .samples
+        )
     return open_source(source), clean
 
 
 def inspect(
     source: SourceFile,
     solver: Annotated[str | None, Option(help="See `phasecut solvers`; by default ipm.")] = None,
-    time_limit: Annotated[float | None, Option(help="Seconds for the solver.")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds, for the solve and its report.")
+    ] = None,
     figure: FigureFile = None,
     save: Annotated[Path | None, Option(help="Save the problem and its solution (.npz).")] = None,
     export: Annotated[
@@ -102,6 +108,7 @@ def inspect(
     trust_magnitudes: opt.Trust = False,
     decimal: opt.Decimal = None,
     blank_lines: opt.BlankLines = None,
+    header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
     overwrite: Overwrite = False,
@@ -163,6 +170,7 @@ def compare(
     trust_magnitudes: opt.Trust = False,
     decimal: opt.Decimal = None,
     blank_lines: opt.BlankLines = None,
+    header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
     overwrite: Overwrite = False,
@@ -192,7 +200,10 @@ def compare(
     table["ser"] = table["ser"].clip(upper=MAX_SER)
     if output is not None:
         with atomic(output) as temporary:
-            safe = {name: table[name].map(as_text) for name in ("solver", "message")}
+            safe = {
+                name: table[name].map(as_text, na_action="ignore")
+                for name in ("solver", "formulation", "message")
+            }
             table.assign(**safe).to_csv(temporary, index=False)
     if figure is not None:
         save_figure(figure, comparison.comparison_figure(table))
@@ -208,7 +219,7 @@ def compare(
         )
         say("")
 
-    run = {"solver": "", "tier": ".0e"}
+    run = {"solver": "", "formulation": "", "tier": ".0e"}
     show(run | {"claimed_status": "", "status": "", "objective": ".8g", "lower_bound": ".8g"})
     quality = {"gap": ".0e", "rank": "d", "verdict": ""} | ({} if clean is None else {"ser": ".1f"})
     show(run | quality | {"build_time": ".3f", "solve_time": ".3f", "peak_memory_mb": ".0f"})

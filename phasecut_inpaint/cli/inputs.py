@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -13,10 +14,12 @@ from phasecut_solvers import InputError
 from phasecut_solvers.errors import require_choice
 from phasecut_solvers.linalg import Array
 
-from ..conventions import SCALES, Convention, find_mismatch
+from ..conventions import SCALES, Convention
 from ..files.recording import ARRAY_SUFFIXES, Recording, read_recording, suffix_of
 from ..files.spans import parse_span
+from ..mismatch import find_mismatch
 from ..problem import NORMS, known_samples, whole_spectrum
+from .terminal import warn
 
 MAX_FRAME = 2**20
 
@@ -59,6 +62,9 @@ Gain = Annotated[float, _how(help="Multiply the magnitudes by this.")]
 Trust = Annotated[bool, _how("--trust-magnitudes", help="Go on although they seem not to belong.")]
 Decimal = Annotated[str | None, _how(help="In tables: point or comma.")]
 BlankLines = Annotated[str | None, _how(help="In the signal's table: skip, or missing.")]
+Header = Annotated[
+    str | None, _how(help="Is a table's first line, such as 0, a header? yes or no.")
+]
 Variable = Annotated[str | None, _how(help="The signal's name in a .mat file.")]
 MagnitudesVariable = Annotated[str | None, _how(help="The magnitudes' name in a .mat file.")]
 
@@ -73,6 +79,8 @@ class Frame:
     missing: Array
     magnitudes: Array | None = None  # linear, in FFT order, in the declared norm
     clean: Array | None = None
+    #: Whether the user has been warned that the magnitudes do not fit.
+    doubted: bool = False
 
     @property
     def samples(self) -> Array:
@@ -102,6 +110,8 @@ class SignalOptions:
     trust_magnitudes: bool = False
     decimal: str | None = None
     blank_lines: str | None = None
+    header: str | None = None
+    noise: float | None = None
     variable: str | None = None
     magnitudes_variable: str | None = None
 
@@ -115,26 +125,27 @@ class SignalOptions:
         require_choice("--scale", self.scale, SCALES)
         require_choice("--decimal", self.decimal or "point", ("point", "comma"))
         require_choice("--blank-lines", self.blank_lines or "skip", ("skip", "missing"))
+        require_choice("--header", self.header or "no", ("yes", "no"))
         if not 0 < self.gain < math.inf:
             raise InputError(f"--gain: must be a positive number, got {self.gain}")
 
     def load(self, path: Path) -> Frame:
         """Read and check the signal at `path`, its magnitudes and its reference."""
-        values = self._stored_magnitudes()
-        counted = values is not None and self.frame is None
+        counted = self.magnitudes and self._readings and self.frame is None
         recording = read_recording(
             path,
             variable=self.variable,
             decimal=self.decimal,
             blank_lines=self.blank_lines,
-            fits=(lambda n: np.size(values) in (n, n // 2 + 1)) if counted else None,  # type: ignore[arg-type]
+            header=self.header,
+            fits=self._fits_magnitudes if counted else None,
         )
         if self.rate is not None and recording.rate not in (None, self.rate):
             raise InputError(f"--rate {self.rate}: {path} is at {recording.rate} Hz")
         recording = replace(recording, rate=recording.rate or self.rate)
         frame = self._cut(path, recording)
-        if values is not None:
-            frame = replace(frame, magnitudes=self._checked_magnitudes(values, frame))
+        if self.magnitudes is not None:
+            frame = self._with_magnitudes(frame)
         return replace(frame, clean=self._clean(frame))
 
     def _cut(self, path: Path, recording: Recording) -> Frame:
@@ -154,9 +165,19 @@ class SignalOptions:
             missing[gap.start - span.start : gap.stop - span.start] = True
         return Frame(recording, channel, span, missing)
 
-    def _stored_magnitudes(self) -> Array | None:
-        if self.magnitudes is None:
-            return None
+    @cached_property
+    def _readings(self) -> list[Array]:
+        """The magnitudes; and without their first line too, if that could be a header."""
+        try:
+            return [self._stored_magnitudes(None)]
+        except InputError:  # any other fault is raised again
+            return [self._stored_magnitudes(header) for header in ("no", "yes")]
+
+    def _fits_magnitudes(self, length: int) -> bool:
+        return any(len(values) in (length, length // 2 + 1) for values in self._readings)
+
+    def _stored_magnitudes(self, header: str | None) -> Array:
+        assert self.magnitudes is not None
         suffix_of(self.magnitudes, ARRAY_SUFFIXES)
         # No magnitude may be missing, and their count is checked, so blank lines are padding.
         columns = read_recording(
@@ -165,6 +186,7 @@ class SignalOptions:
             variable_option="--magnitudes-variable",
             decimal=self.decimal,
             blank_lines="skip",
+            header=header,
         ).samples
         if columns.shape[1] > 1:
             raise InputError(
@@ -173,7 +195,9 @@ class SignalOptions:
             )
         return columns[:, 0].astype(float)
 
-    def _checked_magnitudes(self, values: Array, frame: Frame) -> Array:
+    def _with_magnitudes(self, frame: Frame) -> Frame:
+        counts = len(frame.span), len(frame.span) // 2 + 1
+        values = max(self._readings, key=lambda reading: len(reading) in counts)
         declared = Convention(self.norm, self.scale, self.shifted, self.gain)
         known, missing = known_samples(frame.samples, frame.missing)
         try:
@@ -184,13 +208,18 @@ class SignalOptions:
         if self.shifted and len(values) != len(known):
             raise InputError("--shifted: needs the whole spectrum, and this is rfft's half")
         suspect = not self.trust_magnitudes and np.all(values < np.inf)
-        if suspect and (mismatch := find_mismatch(known, missing, values, declared)):
+        mismatch = None
+        if suspect and missing.any():
+            mismatch = find_mismatch(known, missing, values, declared, noise=self.noise)
+        if mismatch and not mismatch.could_be_noise:
             raise InputError(f"{mismatch.message(flags=True)} (or insist with --trust-magnitudes)")
+        if mismatch:
+            warn(f"Warning: {mismatch.message(flags=True)}")
         if self.scale != "db" and np.any(values < 0):
             raise InputError(
                 f"magnitudes: bin {np.argmax(values < 0)} is negative; for decibels pass --scale db"
             )
-        return declared.magnitudes(values)
+        return replace(frame, magnitudes=declared.magnitudes(values), doubted=bool(mismatch))
 
     def _clean(self, frame: Frame) -> Array | None:
         if self.reference is None:
@@ -200,6 +229,8 @@ class SignalOptions:
             variable=self.variable,
             decimal=self.decimal,
             blank_lines=self.blank_lines,
+            header=self.header,
+            fits=lambda rows: rows in (len(frame.span), len(frame.recording.samples)),
         )
         mono = reference.samples.shape[1] == 1
         clean = reference.samples[:, reference.channel(self.reference, 0 if mono else self.channel)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from phasecut_solvers import InputError, Solution, Tightness
-from phasecut_solvers.fileio import atomic, writable
+from phasecut_solvers.fileio import atomic, rehearsal, writable
 from phasecut_solvers.storage import SOLUTION_FACTS
 
 from ..files.recording import suffix_of
@@ -40,6 +40,8 @@ def check_outputs(
         seen.add(target)
         if not overwrite and path.exists() and any(os.path.samefile(path, s) for s in sources):
             raise InputError(f"{path}: is also an input; choose another name, or pass --overwrite")
+        with rehearsal(path) as temporary:  # a full or read-only disk shows before the work
+            temporary.write_bytes(b"\0")
 
 
 def save_figure(path: Path, figure: "Figure") -> None:

@@ -9,7 +9,8 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from phasecut_solvers import InputError
+from phasecut_solvers import InputError, clock
+from phasecut_solvers.errors import require_choice, require_positive
 from phasecut_solvers.fileio import atomic
 
 from .. import methods, signals
@@ -23,7 +24,9 @@ Output = Annotated[Path, Option("--output", "-o", help="The signal to write.")]
 
 
 def degrade(
-    clean: Annotated[Path, Argument(help="A recording: WAV, FLAC, AIFF, NPY, MAT or CSV.")],
+    clean: Annotated[
+        Path, Argument(help="A recording: WAV, FLAC, AIFF, Ogg, MP3, NPY, MAT or CSV.")
+    ],
     output: Output,
     magnitudes: Annotated[Path, Option("--magnitudes", "-m", help="The magnitudes to write.")],
     gap: opt.Gaps = None,
@@ -39,6 +42,7 @@ def degrade(
     rate: opt.Rate = None,
     decimal: opt.Decimal = None,
     blank_lines: opt.BlankLines = None,
+    header: opt.Header = None,
     variable: opt.Variable = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -61,9 +65,10 @@ def degrade(
         cut = replace(cut, missing=missing)
     spectrum = signals.degrade(cut.samples, cut.missing, snr=snr, seed=seed)[1]
     damaged = cut.filled(np.zeros(cut.missing.sum()))[0]
-    with atomic(output) as signal_file, atomic(magnitudes) as magnitudes_file:
+    with atomic(output) as signal_file:
         damaged.write(signal_file)
-        Recording(spectrum[:, None], variable="magnitudes").write(magnitudes_file)
+        with atomic(magnitudes) as magnitudes_file:
+            Recording(spectrum[:, None], variable="magnitudes").write(magnitudes_file)
 
     edges = cut.span.start + np.flatnonzero(np.diff(cut.missing, prepend=False, append=False))
     gaps = [f"{start}:{stop}" for start, stop in edges.reshape(-1, 2)]
@@ -82,7 +87,9 @@ def degrade(
 
 
 def inpaint(
-    damaged: Annotated[Path, Argument(help="The signal: WAV, FLAC, AIFF, NPY, MAT or CSV.")],
+    damaged: Annotated[
+        Path, Argument(help="The signal: WAV, FLAC, AIFF, Ogg, MP3, NPY, MAT or CSV.")
+    ],
     output: Output,
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
@@ -105,6 +112,7 @@ def inpaint(
     trust_magnitudes: opt.Trust = False,
     decimal: opt.Decimal = None,
     blank_lines: opt.BlankLines = None,
+    header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
     overwrite: Overwrite = False,
@@ -116,12 +124,24 @@ def inpaint(
     """
     options = opt.SignalOptions.among(locals())
     check_outputs([(output, SUFFIXES)], [damaged, magnitudes, reference], overwrite)
+    require_choice("--method", method, methods.METHODS)
     if magnitudes is None and method not in methods.BASELINES:
-        raise InputError(f"--magnitudes: method {method} needs this file")
-    cut = options.load(damaged)
-    cut.recording.check_writable(output)
-    with working("Restoring"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", methods.MagnitudeWarning)  # `load` has dealt with it
+        raise InputError(
+            f"--magnitudes: method {method} needs this file; "
+            f"--method {' and --method '.join(methods.BASELINES)} need none"
+        )
+    if time_limit is not None:
+        require_positive("--time-limit", time_limit)
+    if noise is not None:
+        require_positive("--noise", noise, or_zero=True)
+    with (
+        working("Restoring"),
+        clock.limited(time_limit),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", methods.MagnitudeWarning)
+        cut = options.load(damaged)
+        cut.recording.check_writable(output)
         result = methods.inpaint(
             cut.samples,
             cut.magnitudes,
@@ -135,6 +155,11 @@ def inpaint(
             seed=seed,
         )
         tightness = result.tightness
+    for warning in caught:
+        if warning.category is not methods.MagnitudeWarning or not (
+            cut.doubted or trust_magnitudes or not cut.missing.any()
+        ):
+            warn(f"Warning: {warning.message}")
     restored, clipped = cut.filled(result.signal[cut.missing])
     with atomic(output) as temporary:
         restored.write(temporary)
@@ -145,7 +170,11 @@ def inpaint(
             signals.ser(cut.clean, replace(cut, recording=restored).samples, cut.missing), MAX_SER
         )
     if not cut.missing.any():
-        warn("Note: nothing is missing, so the output is a copy. Mark samples with --gap.")
+        (warn if json else say)(
+            f"Nothing is missing, so {output} is a copy. Mark samples with --gap."
+        )
+        if not json:
+            return
     if clipped:
         warn(f"Warning: {clipped} restored samples lay beyond full scale, and were clipped.")
     if json:

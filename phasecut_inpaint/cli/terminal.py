@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib import metadata
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,9 +24,26 @@ Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
 
 def new_app(description: str) -> typer.Typer:
     """A Typer application with our defaults."""
-    return typer.Typer(
+    app = typer.Typer(
         help=description, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
+    app.callback()(_before_any_command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"phasecut-inpaint {metadata.version('phasecut-inpaint')}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Holds the options that come before a command's name."""
 
 
 def run(app: typer.Typer) -> None:

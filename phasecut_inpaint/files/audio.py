@@ -1,7 +1,7 @@
-"""WAV, FLAC and AIFF, read and written without changing a bit."""
+"""Audio files. WAV, FLAC and AIFF are read and written without changing a bit."""
 
-import re
-from pathlib import Path
+import io
+from dataclasses import dataclass
 
 import numpy as np
 import soundfile
@@ -10,50 +10,88 @@ from phasecut_solvers import InputError
 from phasecut_solvers.fileio import PathLike, readable
 from phasecut_solvers.linalg import Array
 
+from . import containers
 from .arrays import MAX_BYTES, MAX_VALUES
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF"}
+#: These are only read: coding them again would change the known samples.
+LOSSY = (".ogg", ".oga", ".opus", ".mp3")
 PCM_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
-_FLOATS = {"FLOAT": "float32", "DOUBLE": "float64"}
+
+# libsndfile gives an unknown length as about the largest count that it has.
+_UNKNOWN_LENGTH = 2**62
+_BLOCK_VALUES = 2**20
 
 
-def read_audio(path: PathLike) -> tuple[Array, int, str]:
-    """(samples, channels) floats with full scale at 1, the rate, and the sample type."""
+@dataclass(frozen=True)
+class Encoding:
+    """How a file stores its samples, in libsndfile's names. Lossy ones are decoded to "FLOAT"."""
+
+    subtype: str
+    container: str = ""
+    speaker_layout: bytes = b""
+
+
+class _Stream(soundfile.SoundFile):
+    """Read from start to end. Seeking fails in a FLAC file that does not state its length."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+def read_audio(path: PathLike) -> tuple[Array, int, Encoding]:
+    """(samples, channels) floats with full scale at 1, the rate, and the encoding."""
+    data = readable(path, MAX_BYTES).read_bytes()
     try:
-        with readable(path, MAX_BYTES).open("rb") as stream, soundfile.SoundFile(stream) as sound:
-            if sound.subtype not in PCM_BITS | _FLOATS:
-                raise InputError(f"{path}: {sound.subtype} samples are lossy; convert to PCM first")
-            if sound.frames * sound.channels > MAX_VALUES:
+        with _Stream(io.BytesIO(data)) as sound:
+            exact = sound.subtype in (*PCM_BITS, "DOUBLE")
+            stated = sound.frames if sound.frames < _UNKNOWN_LENGTH else 0
+            if sound.format == "MP3" and not containers.mp3_states_its_length(data):
+                stated = 0
+            blocks, count, size = [], 0, max(_BLOCK_VALUES // sound.channels, 1)
+            while max(count, stated) * sound.channels <= MAX_VALUES:
+                blocks.append(sound.read(size, "float64" if exact else "float32", always_2d=True))
+                count += len(blocks[-1])
+                if len(blocks[-1]) < size:
+                    break
+            else:
                 raise InputError(f"{path}: holds over the limit of {MAX_VALUES:,} samples")
-            # libsndfile shortens a cut-off file silently, and says so only in its log.
-            claim = re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info)
-            samples = sound.read(dtype=_FLOATS.get(sound.subtype, "float64"), always_2d=True)
-            streamed = claim is not None and int(claim[1]) >= 0x7FFF0000  # length left unwritten
-            if (claim and not streamed and int(claim[1]) > int(claim[2])) or len(
-                samples
-            ) < sound.frames:
-                raise InputError(f"{path}: cut off; it holds fewer samples than its header says")
-            if len(samples) == 0:
-                raise InputError(f"{path}: holds no samples")
-            return samples, sound.samplerate, sound.subtype
+            subtype = sound.subtype if exact else "FLOAT"
+            layout = containers.speaker_layout(data) if subtype == sound.subtype else b""
+            rate, encoding = sound.samplerate, Encoding(subtype, sound.format, layout)
     except soundfile.SoundFileError as error:
-        cause = getattr(error, "error_string", error)
-        raise InputError(f"{path}: cut off, or not readable as audio ({cause})") from None
+        raise InputError(f"{path}: cut off, or not readable as audio ({_cause(error)})") from None
+    if count < stated or containers.is_cut_off(data):  # libsndfile shortens such a file silently
+        raise InputError(f"{path}: cut off; it holds fewer samples than its header says")
+    if count == 0:
+        raise InputError(f"{path}: holds no samples")
+    return np.concatenate(blocks), rate, encoding
 
 
-def storable_subtype(path: PathLike, subtype: str) -> str:
-    """The sample type in which this file's format holds `subtype` exactly."""
-    container = FORMATS[Path(path).suffix.lower()]
-    for candidate in ("PCM_U8", "PCM_S8") if PCM_BITS.get(subtype) == 8 else (subtype,):
-        if soundfile.check_format(container, candidate):
-            return candidate
-    raise InputError(f"{path}: {container} cannot hold {subtype} samples exactly; use .wav")
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "error_string", error)).rstrip(".")
 
 
-def write_audio(path: Path, samples: Array, rate: int, subtype: str) -> None:
-    """Write floats that already lie on the sample type's grid."""
+def encode_audio(suffix: str, samples: Array, rate: int, encoding: Encoding) -> bytes:
+    """A file of floats that already lie on the sample type's grid.
+
+    It is built in memory, since libsndfile does not report every failure to write.
+    """
+    container = FORMATS[suffix]
+    if container == "WAV" and encoding.container in ("WAVEX", "RF64"):
+        container = encoding.container
+    subtypes = ("PCM_U8", "PCM_S8") if PCM_BITS.get(encoding.subtype) == 8 else (encoding.subtype,)
+    subtype = next((s for s in subtypes if soundfile.check_format(container, s)), None)
+    if subtype is None:
+        raise InputError(f"{container} cannot hold {encoding.subtype} samples exactly; use .wav")
     if subtype in PCM_BITS:  # as integers, so that no scaling convention can round them
         samples = (samples * 2.0**31).astype(np.int32)
-    container = FORMATS[path.suffix.lower()]
-    with path.open("wb") as stream:
-        soundfile.write(stream, samples, rate, storable_subtype(path, subtype), format=container)
+    stream = io.BytesIO()
+    try:
+        soundfile.write(stream, samples, rate, subtype, format=container)
+    except (soundfile.SoundFileError, OverflowError) as error:
+        raise InputError(
+            f"{container} cannot hold {samples.shape[1]} channels at {rate} Hz ({_cause(error)}); "
+            f"use {'.npy' if suffix == '.wav' else '.wav'}"
+        ) from None
+    return containers.with_speaker_layout(stream.getvalue(), encoding.speaker_layout)

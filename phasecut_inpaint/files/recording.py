@@ -1,19 +1,19 @@
 """A signal file of any format, as columns of samples that can be written back unchanged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import scipy.io
 
 from phasecut_solvers import InputError
-from phasecut_solvers.fileio import PathLike
+from phasecut_solvers.fileio import PathLike, rehearsal
 from phasecut_solvers.linalg import Array
 
 from . import audio
-from .arrays import read_mat, read_npy, write_npy
+from .arrays import npy_bytes, read_npy
+from .matlab import MatFile, new_mat, read_mat
 from .tables import Table, read_table, write_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -24,7 +24,8 @@ SUFFIXES = (*audio.FORMATS, *ARRAY_SUFFIXES)
 def suffix_of(path: PathLike, allowed: tuple[str, ...] = SUFFIXES) -> str:
     """The lower-case suffix, which must be one of those allowed."""
     if (suffix := Path(path).suffix.lower()) not in allowed:
-        raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}")
+        lossy = ", since coding it would change the known samples" * (suffix in audio.LOSSY)
+        raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}{lossy}")
     return suffix
 
 
@@ -34,11 +35,11 @@ class Recording:
 
     samples: Array
     rate: int | None = None
-    subtype: str | None = None  # of an audio file
+    encoding: audio.Encoding | None = None  # of an audio file
     shape: tuple[int, ...] | None = None  # of an array
     table: Table | None = None
     variable: str = "signal"
-    variables: dict[str, Any] = field(default_factory=dict)  # of a .mat file
+    mat: MatFile | None = None
 
     def channel(self, path: PathLike, index: int | None) -> int:
         """The channel to work on. It must be named where there are several."""
@@ -53,11 +54,12 @@ class Recording:
     def with_values(self, channel: int, positions: Array, values: Array) -> tuple[Self, int]:
         """A copy with these samples rounded to the sample type, and how many had to be clipped."""
         samples, clipped = self.samples.copy(), 0
-        if self.subtype in audio.PCM_BITS or samples.dtype.kind != "f":
-            if self.subtype is None:
+        bits = audio.PCM_BITS.get(self.encoding.subtype) if self.encoding else None
+        if bits or samples.dtype.kind != "f":
+            if bits is None:
                 scale, low, high = 1.0, np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max
             else:
-                scale = 2.0 ** (audio.PCM_BITS[self.subtype] - 1)
+                scale = 2.0 ** (bits - 1)
                 low, high = -int(scale), int(scale) - 1
             levels = np.rint(values * scale)
             clipped = int(np.count_nonzero((levels < low) | (levels > high)))
@@ -66,19 +68,19 @@ class Recording:
         return replace(self, samples=samples), clipped
 
     def check_writable(self, path: PathLike) -> None:
-        """Raise unless this path's format can hold the samples exactly."""
-        if suffix_of(path) in audio.FORMATS:
-            if self.rate is None:
-                raise InputError(f"{path}: audio needs a sample rate; pass --rate")
-            audio.storable_subtype(path, self._as_audio()[1])
+        """Raise unless the format can hold the samples exactly, and the disk has room."""
+        with rehearsal(path) as temporary:
+            self.write(temporary)
 
-    def _as_audio(self) -> tuple[Array, str]:
+    def _as_audio(self) -> tuple[Array, audio.Encoding]:
         kind = self.samples.dtype.name
-        if self.subtype is None and kind in ("int16", "int32"):
-            return self.samples / 2.0 ** (int(kind[3:]) - 1), f"PCM_{kind[3:]}"
-        if self.subtype is None and kind != "float32":
-            return self.samples.astype(float), "DOUBLE"
-        return self.samples, self.subtype or "FLOAT"
+        if self.encoding is not None:
+            return self.samples, self.encoding
+        if kind in ("int16", "int32"):
+            return self.samples / 2.0 ** (int(kind[3:]) - 1), audio.Encoding(f"PCM_{kind[3:]}")
+        if kind == "float32":
+            return self.samples, audio.Encoding("FLOAT")
+        return self.samples.astype(float), audio.Encoding("DOUBLE")
 
     def write(self, path: Path) -> None:
         """Write in the format that the suffix names."""
@@ -86,14 +88,16 @@ class Recording:
         shape = self.shape or (samples.shape if samples.shape[1] > 1 else (len(samples),))
         array = (samples if shape[0] == len(samples) else samples.T).reshape(shape)
         if suffix in audio.FORMATS:
-            assert self.rate is not None
-            floats, subtype = self._as_audio()
-            audio.write_audio(path, floats, self.rate, subtype)
+            if self.rate is None:
+                raise InputError("audio needs a sample rate; pass --rate")
+            floats, encoding = self._as_audio()
+            path.write_bytes(audio.encode_audio(suffix, floats, self.rate, encoding))
         elif suffix == ".npy":
-            write_npy(path, array)
+            path.write_bytes(npy_bytes(array))
         elif suffix == ".mat":
-            with path.open("wb") as file:
-                scipy.io.savemat(file, self.variables | {self.variable: array}, oned_as="column")
+            path.write_bytes(
+                self.mat.with_array(array) if self.mat else new_mat({self.variable: array})
+            )
         else:
             table = Table(samples, None, list(range(samples.shape[1])))
             if self.table is not None:
@@ -109,19 +113,20 @@ def read_recording(
     variable_option: str = "--variable",
     decimal: str | None = None,
     blank_lines: str | None = None,
+    header: str | None = None,
     fits: Callable[[int], bool] | None = None,
 ) -> Recording:
     """Read audio, an array or a table. The options are those of `read_mat` and `read_table`."""
-    suffix = suffix_of(path)
-    if suffix in audio.FORMATS:
+    suffix = suffix_of(path, (*SUFFIXES, *audio.LOSSY))
+    if suffix in (*audio.FORMATS, *audio.LOSSY):
         return Recording(*audio.read_audio(path))
     if suffix in TABLE_SUFFIXES:
-        table = read_table(path, decimal=decimal, blank_lines=blank_lines, fits=fits)
+        table = read_table(path, decimal=decimal, blank_lines=blank_lines, header=header, fits=fits)
         return Recording(table.cells[:, table.value_columns], table=table)
     if suffix == ".npy":
         return _from_array(path, read_npy(path))
-    variables, name = read_mat(path, variable, variable_option)
-    return replace(_from_array(path, variables[name]), variable=name, variables=variables)
+    array, name, mat = read_mat(path, variable, variable_option)
+    return replace(_from_array(path, array), variable=name, mat=mat)
 
 
 def _from_array(path: PathLike, array: Array) -> Recording:

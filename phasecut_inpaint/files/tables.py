@@ -13,12 +13,12 @@ from phasecut_solvers import InputError
 from phasecut_solvers.fileio import PathLike, read_lines
 from phasecut_solvers.linalg import Array
 
+from .cells import as_text, is_absent, is_data, is_number
+
 MAX_BYTES = 50e6
 
-_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)", re.I | re.ASCII)
 _COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.I | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})?", re.ASCII)
-_ABSENT = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _AXIS_NAME = re.compile(r"(time|t|index|idx|n|k|bin|f|freq|frequency|hz|seconds)(\b|_)", re.I)
 
 _Row = tuple[int, list[str]]  # a line number and its cells; a blank line has none
@@ -40,6 +40,7 @@ def read_table(
     *,
     decimal: str | None = None,
     blank_lines: str | None = None,
+    header: str | None = None,
     fits: Callable[[int], bool] | None = None,
 ) -> Table:
     """Read a table of samples or magnitudes.
@@ -48,46 +49,98 @@ def read_table(
     ----------
     decimal : {"point", "comma"}, optional
     blank_lines : {"skip", "missing"}, optional
-        Both are needed only where the file does not settle them.
+    header : {"yes", "no"}, optional
+        Whether a first line of whole numbers names the columns. All three are needed only where
+        the file does not settle them.
     fits : callable, optional
-        Whether a number of rows is possible, which can settle what blank lines mean.
+        Whether a number of rows is possible, which can settle the last two.
     """
     lines = read_lines(path, MAX_BYTES)
     try:
         rows = _upright(_split(lines[:-1] if lines[-1] == "" else lines, decimal))
         text = _text_columns(rows)
-        header, body = _without_header(rows, text)
-        labels = {i: [cells[i] if i < len(cells) else "" for _, cells in body] for i in text}
-        blank = _blank_rows(body)
-        body = [(n, ["" if i in text else c for i, c in enumerate(row)]) for n, row in body]
-        cells = _numbers(body, decimal)
-        if header is not None and len(header) != cells.shape[1]:
-            header = None
-        # Trailing separators leave columns with nothing in them.
-        numeric = [i for i, column in enumerate(cells.T) if not np.isnan(column).all()] or [0]
-        axes = _axes(cells[~blank][:, numeric], header and [header[i] for i in numeric])
-        line_numbers = np.array([number for number, _ in body])
-        kept = ~blank if axes else _kept_rows(blank, line_numbers, blank_lines, fits)
+        names, body = _without_header(rows, text)
+        if names is None and _starts_with_names(body, header, fits):
+            names, body = body[0][1], body[1:]
+        return _table(names, body, text, decimal, blank_lines, fits)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _table(
+    header: list[str] | None,
+    body: list[_Row],
+    text: list[int],
+    decimal: str | None,
+    blank_lines: str | None,
+    fits: Callable[[int], bool] | None,
+) -> Table:
+    labels = {i: [cells[i] if i < len(cells) else "" for _, cells in body] for i in text}
+    blank = _blank_rows(body)
+    body = [(n, ["" if i in text else c for i, c in enumerate(row)]) for n, row in body]
+    cells = _numbers(body, decimal)
+    if header is not None and len(header) != cells.shape[1]:
+        header = None
+    # Trailing separators leave columns with nothing in them.
+    numeric = [i for i, column in enumerate(cells.T) if not np.isnan(column).all()] or [0]
+    axes = _axes(cells[~blank][:, numeric], header and [header[i] for i in numeric])
+    line_numbers = np.array([number for number, _ in body])
+    kept = ~blank if axes else _kept_rows(blank, line_numbers, blank_lines, fits)
     values = [column for i, column in enumerate(numeric) if i not in axes]
     labels = {i: list(itertools.compress(column, kept)) for i, column in labels.items()}
     return Table(cells[kept], header, values, labels)
 
 
-def _is_data(cell: str) -> bool:
-    return cell.lower() in _ABSENT or _is_number(cell)
+def _starts_with_names(
+    body: list[_Row], choice: str | None, fits: Callable[[int], bool] | None
+) -> bool:
+    """Is a first line such as `0` or `0,1` the column names that pandas makes up, or samples?"""
+    (line, first), rest = body[0], [cells for _, cells in body[1:] if cells]
+    numbers = [cell for cells in rest for cell in cells if is_number(cell)]
+    if not numbers or not first or not all(re.fullmatch(r"\d\d?", cell) for cell in first):
+        return False
+    if choice is not None:
+        return choice == "yes"
+    # pandas writes a whole float as 4.0. Excel, MATLAB and R write 4, and so may start with 0.
+    whole = sum(cell.lstrip("+-").isdigit() for cell in numbers)
+    counts_from_zero = first == [str(i) for i in range(len(first))]
+    has_index = len(first) > 1 and [cells[0] for cells in rest[:2]] == ["1", "2"]
+    if has_index or (whole and not (whole == len(numbers) and counts_from_zero)):
+        return False
+    if body[1][0] == line or any("," in cell for cell in numbers):  # a row, or decimal commas
+        return False
+    if any(cell.endswith(".0") for cell in numbers):
+        return True
+    if fits is not None and len(rest) == len(body) - 1 and fits(len(rest)) != fits(len(body)):
+        return fits(len(rest))
+    raise InputError(
+        f"line {line}: {','.join(first)!r} could be the header that pandas writes, or the first "
+        "sample; pass --header yes or --header no"
+    )
+
+
+def _uncommented(lines: list[str]) -> list[tuple[int, str]]:
+    """The numbered lines that are no comments. Among the data, `#` and capitals may be an error
+    value that we do not know, and `####` a number too wide, so these are refused as cells."""
+    kept, among_data = [], False
+    for number, line in enumerate(lines, 1):
+        first = re.split(r"[\s,;|]", line, maxsplit=1)[0]
+        if re.match(r"#|%|sep=", line) and not is_absent(first):
+            could_be_cell = re.fullmatch(r"#[^a-z]+", first) is not None
+            if not (could_be_cell and among_data):
+                continue
+        among_data = among_data or bool(line.strip())
+        kept.append((number, line))
+    return kept
 
 
 def _split(lines: list[str], decimal: str | None) -> list[_Row]:
-    numbered = [
-        (n, line) for n, line in enumerate(lines, 1) if not re.match(r"#(?!N/A)|%|sep=", line)
-    ]
+    numbered = _uncommented(lines)
     numeric = [line.strip(" ") for _, line in numbered if re.match(r"""[\s"',;+.|-]*\d""", line)]
     sample = "\n".join(numeric[-2000:] or lines)
     delimiter = next((mark for mark in ";\t|" if mark in sample), None)
     if delimiter is None and "," in re.sub('"[^"]*"', "", sample):
-        words = [line for _, line in numbered if line.strip()[:1].isalpha() and not _is_data(line)]
+        words = [line for _, line in numbered if line.strip()[:1].isalpha() and not is_data(line)]
         if not _commas_are_decimal(numeric, words, decimal):
             delimiter = ","
     rows = []
@@ -124,9 +177,9 @@ def _commas_are_decimal(numeric: list[str], words: list[str], decimal: str | Non
 
 def _upright(rows: list[_Row]) -> list[_Row]:
     """Turn a table whose series run along its rows."""
-    series = [(n, cells) for n, cells in rows if sum(map(_is_number, cells)) > 1]
+    series = [(n, cells) for n, cells in rows if sum(map(is_number, cells)) > 1]
     width = max((len(cells) for _, cells in series), default=0)
-    single = sum(any(map(_is_number, cells)) for _, cells in rows) - len(series)
+    single = sum(any(map(is_number, cells)) for _, cells in rows) - len(series)
     if not 0 < len(series) < min(width, 4) or single:
         return rows
     if any(len(cells) != width for _, cells in series):
@@ -134,31 +187,27 @@ def _upright(rows: list[_Row]) -> list[_Row]:
     return [(series[0][0], list(cells)) for cells in zip(*(c for _, c in series), strict=True)]
 
 
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
-
-
 def _text_columns(rows: list[_Row]) -> list[int]:
     """Columns such as labels or dates: beside numbers, they hold words and never a number."""
-    data = [cells for _, cells in rows if any(map(_is_number, cells))]
+    data = [cells for _, cells in rows if any(map(is_number, cells))]
     width = min(map(len, data[len(data) // 2 :]), default=0)
     columns = zip(*(cells[:width] for cells in data if len(cells) >= width), strict=True)
     return [
         i
         for i, column in enumerate(columns)
-        if len(column) > 1 and not any(map(_is_number, column)) and not all(map(_is_data, column))
+        if len(column) > 1 and not any(map(is_number, column)) and not all(map(is_data, column))
     ]
 
 
 def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None, list[_Row]]:
     """Set aside titles and a header: the lines of words above the first numbers."""
     header, start = None, 0
-    width = next((len(cells) for _, cells in reversed(rows) if any(map(_is_number, cells))), 0)
+    width = next((len(cells) for _, cells in reversed(rows) if any(map(is_number, cells))), 0)
     for index, (_, cells) in enumerate(rows):
         own = [cell for i, cell in enumerate(cells) if i not in text or len(cells) != width]
-        words = any(not _is_data(cell) and not re.match(r"[+.-]*\d", cell) for cell in own)
+        words = any(not is_data(cell) and not re.match(r"[+.-]*\d", cell) for cell in own)
         # Numbers beside a word, in a row of full width, are data with a bad cell.
-        spoilt = len(cells) == width and any(map(_is_number, own)) and header is not None
+        spoilt = len(cells) == width and any(map(is_number, own)) and header is not None
         unnamed = index == 0 and cells[:2] == ["", "0"] and rows[1:] and rows[1][1][:1] == ["0"]
         if unnamed or (words and not spoilt):
             header, start = cells, index + 1
@@ -170,9 +219,9 @@ def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None
 def _numbers(rows: list[_Row], decimal: str | None) -> Array:
     """The cells as floats."""
     width = max(len(cells) for _, cells in rows)
-    written = [(n, cell) for n, cells in rows for cell in cells if cell.lower() not in _ABSENT]
+    written = [(n, cell) for n, cells in rows for cell in cells if not is_absent(cell)]
     for number, cell in written:
-        if not _is_number(cell):
+        if not is_number(cell):
             raise InputError(f"line {number}: {cell[:30]!r} is not a number")
     if commas := [(n, cell) for n, cell in written if "," in cell]:
         where = f"line {commas[0][0]}: the comma in {commas[0][1]!r}"
@@ -187,15 +236,13 @@ def _numbers(rows: list[_Row], decimal: str | None) -> Array:
     for row, (number, cells) in zip(values, rows, strict=True):
         if any(cells) and len(cells) < filled:
             raise InputError(f"line {number}: {len(cells)} of {filled} cells; is it cut off?")
-        row[: len(cells)] = [float(c.replace(",", ".")) if _is_number(c) else np.nan for c in cells]
+        row[: len(cells)] = [float(c.replace(",", ".")) if is_number(c) else np.nan for c in cells]
     return values
 
 
 def _blank_rows(rows: list[_Row]) -> Array:
-    """A lone "" among numbers is how a single column marks an empty cell, so it is not blank."""
-    empty = np.array([not any(cells) for _, cells in rows])
-    lone = np.array([len(cells) == 1 for _, cells in rows])
-    return empty & ~(lone & np.maximum.accumulate(~empty))
+    """A lone "" is how a single column marks an empty cell, so it is not blank."""
+    return np.array([not any(cells) and len(cells) != 1 for _, cells in rows])
 
 
 def _is_even_ramp(column: Array) -> bool:
@@ -243,15 +290,6 @@ def _kept_rows(
     raise InputError(
         f"line {doubtful[0]} is blank, and could be padding or a missing sample; "
         "pass --blank-lines skip or --blank-lines missing"
-    )
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from reading a user's text as a formula."""
-    return (
-        "'" + cell
-        if cell.lstrip()[:1] in ("=", "+", "-", "@") or cell[:1] in ("\t", "\r")
-        else cell
     )
 
 

@@ -1,4 +1,5 @@
 import json
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -162,3 +163,30 @@ def test_the_demo_says_that_it_is_synthetic(command):
     assert (report["signal"], runs["exact relaxation"]["verdict"]) == ("synthetic", "tight")
     assert runs["exact relaxation"]["ser"] > 60
     assert Path(report["figure"]).exists()
+
+
+def test_a_half_spectrum_cannot_settle_pandas_header(command, files):
+    pd.Series(pc.degrade(CLEAN, slice(40, 60))[0]).to_csv("x.csv", index=False)
+    pd.Series(MAGNITUDES[:65]).to_csv("b.csv", index=False)
+    line = "phasecut inpaint x.csv -m b.csv -o y.npy"
+    code, _, err = command(line)
+    assert (code, "x.csv: line 1" in err) == (2, True)
+    assert command(f"{line} --header yes")[0] == 0
+    np.testing.assert_allclose(np.load("y.npy"), CLEAN, atol=1e-9)
+
+
+def test_a_window_stops_the_command_and_another_frame_draws_a_warning(command, files):
+    np.save("b.npy", abs(np.fft.rfft(CLEAN * np.hanning(129)[:-1])))
+    code, _, err = command(f"{RESTORE} -o y.npy")
+    assert (code, "window" in err) == (2, True)
+    np.save("b.npy", abs(np.fft.rfft(pc.synthetic_speech(128, seed=5))))
+    code, out, err = command(f"{RESTORE} -o y.npy")
+    assert (code, err.count("wrong frame"), "may be far from the true" in out) == (0, 1, True)
+
+
+def test_small_courtesies(command, files):
+    for program in ("phasecut", "phasecut-study"):
+        assert command(f"{program} --version")[1].split()[1] == metadata.version("phasecut-inpaint")
+    assert "--method spain and --method janssen" in command("phasecut inpaint x.npy -o y.npy")[2]
+    code, out, err = command("phasecut inpaint x.npy -m b.npy -o y.npy")
+    assert (code, out.count("\n"), out.startswith("Nothing is missing"), err) == (0, 1, True, "")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,7 +48,11 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("1.5\n\n2.5\n", "line 2 is blank.*--blank-lines"),
         ("7,25\n3,5\n9,75\n", "--decimal"),
         ("1;1,234\n2;2,345\n3;900\n", "thousands"),
-        ("t,x\n0,#VALUE!\n1,2.5\n2,1.5\n", "line 2: '#VALUE!'"),
+        ("t,x\n0,oops\n1,2.5\n2,1.5\n", "line 2: 'oops'"),
+        ("x\n1.5\n########\n2.5\n", "line 3: '########'"),
+        ("x\n1.5\n#UNHEARD_OF\n2.5\n", "line 3"),
+        ("0\n0.5\n-1.25\n0.75\n", "line 1.*--header"),
+        ("0\n12\n-7\n300\n", "line 1.*--header"),
         ("time,x\n0,\n1,\n2,\n", "no values"),
         ("1.5\n2.5\noops\n", "line 3: 'oops'"),
         ("0,1.5\n1,2.5\n2,3.5\n3", "line 4.*cut off"),
@@ -105,3 +110,62 @@ def test_spans_in_samples_and_times(text):
 def test_bad_spans(text, message):
     with pytest.raises(InputError, match=message):
         parse_span("--gap", text, 1000, None)
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        "#DIV/0!",
+        "#NAME?",
+        "#NULL!",
+        "#NUM!",
+        "#REF!",
+        "#VALUE!",
+        "#SPILL!",
+        "#CALC!",
+        "#GETTING_DATA",
+        "#ERROR!",
+        "#N/A",
+        "#NV",
+        "#WERT!",
+        "#¡DIV/0!",
+        "#ДЕЛ/0!",
+        "#Н/Д",
+        "Err:502",
+        "-1.#IND",
+        "<NA>",
+    ],
+)
+@pytest.mark.parametrize(
+    "layout", ["x\n1.5\n{}\n2.5\n", "x;t\n1,5;0\n{};1\n2,5;2\n", "1.5,{},2.5\n"]
+)
+def test_every_error_value_is_a_missing_sample(tmp_path, error, layout):
+    np.testing.assert_array_equal(read(tmp_path, layout.format(error))[:, 0], [1.5, NAN, 2.5])
+    np.testing.assert_array_equal(read(tmp_path, f"{error}\n1.5\n# note\n")[:, 0], [NAN, 1.5])
+
+
+@pytest.mark.parametrize("index", [True, False])
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("first", [0.0, 0.3, NAN])
+def test_what_pandas_writes_reads_right_once_the_count_is_known(tmp_path, index, channels, first):
+    samples = np.random.default_rng(0).standard_normal((9, channels))
+    samples[0, 0], samples[4, 0] = first, NAN
+    text = pd.DataFrame(samples).to_csv(index=index)
+    for options in ({"fits": lambda rows: rows == 9}, {"header": "yes"}):
+        np.testing.assert_array_equal(read(tmp_path, text, **options), samples)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ('"","x"\n"1",0\n"2",0.5\n"3",NA\n"4",-1.25\n', {}),  # R's write.csv
+        ('"x"\n"1" 0\n"2" 0.5\n"3" NA\n"4" -1.25\n', {}),  # R's write.table
+        ("0,0.5,NaN,-1.25\n", {}),  # MATLAB's writematrix, of a row
+        ("0\n0.5\nNaN\n-1.25\n", {"header": "no"}),  # and of a column
+        ("0\n0.5\nNaN\n-1.25\n", {"fits": lambda rows: rows == 4}),
+        ("Var1\n0\n0.5\nNaN\n-1.25\n", {}),  # writetable
+        ("   0.0000000e+00\n   5.0000000e-01\n   NaN\n  -1.2500000e+00\n", {}),  # save -ascii
+    ],
+)
+def test_a_first_sample_of_zero_is_kept(tmp_path, text, options):
+    np.testing.assert_array_equal(read(tmp_path, text, **options)[:, 0], [0, 0.5, NAN, -1.25])
