@@ -12,7 +12,6 @@ import numpy as np
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
 from phasecut_solvers.isolation import Sandbox, peak_resident_size
-from phasecut_solvers.registry import installed_names
 from phasecut_solvers.trial import Trial, run_trial
 
 from .corpus import Case, Corpus
@@ -26,6 +25,8 @@ PUBLISHED = {
     "maxG11": 629.1648,
     "maxG32": 1567.640,
 }
+
+_RACE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
@@ -161,18 +162,24 @@ def agreement(bench: Bench) -> Iterator[Line]:
     yield "scs with its defaults, L = 64, 25 %", f"median SER {np.median(runs['ser']):.1f} dB"
 
 
-def _race(sdp: ps.UnitDiagonalSDP, solver: str | ps.Solver, tier: float | None) -> Trial:
+def _race(sdp: ps.UnitDiagonalSDP, solver: str | ps.Solver, tier: float) -> Trial:
     with Sandbox(1) as sandbox:
-        return run_trial(sandbox, sdp, solver, tier=tier, time_limit=30 if tier is None else 120)
+        return run_trial(sandbox, sdp, solver, tier=tier, time_limit=_RACE_SECONDS)
 
 
-def _outcome(trial: Trial, ours: Trial) -> str:
+def _reached(trial: Trial, tier: float) -> bool:
+    return trial.solution is not None and trial.solution.residuals.gap <= tier
+
+
+def _outcome(trial: Trial, tier: float, rivals: dict[str, Trial]) -> str:
+    """A run's time, and that as a multiple of each rival's."""
     if trial.solution is None:
         return trial.status
-    return (
-        f"{trial.status}, gap {trial.solution.residuals.gap:.0e}, {trial.seconds:.3f} s, "
-        f"{trial.seconds / ours.seconds:.0f} times ours"
-    )
+    text = f"gap {trial.solution.residuals.gap:.0e}, {trial.seconds:.3f} s"
+    if not _reached(trial, tier):
+        return f"short of the tier ({trial.status}), {text}"
+    others = {n: r for n, r in rivals.items() if r is not trial and _reached(r, tier)}
+    return text + "".join(f", {trial.seconds / r.seconds:.1f} times {n}" for n, r in others.items())
 
 
 def sdplib(bench: Bench) -> Iterator[Line]:
@@ -186,39 +193,41 @@ def sdplib(bench: Bench) -> Iterator[Line]:
             solution = _isolated(ps.solve, sdp, solver)
             error = abs(-solution.objective / optimum - 1)
             yield (
-                f"{name}, {solver}",
+                f"{name}, {solver}, {solution.formulation}",
                 f"{solution.status}, off by {error:.0e}, {solution.solve_time:.2f} s",
             )
         if name == "mcp250-1":
             ours = _race(sdp, "lowrank", 1e-4)
-            yield f"{name} to 1e-4, lowrank", _outcome(ours, ours)
-            yield f"{name} to 1e-4, scs", _outcome(_race(sdp, "scs", 1e-4), ours)
+            yield f"{name} to 1e-4, lowrank, {ours.formulation}", _outcome(ours, 1e-4, {})
+            for route in (
+                ps.SCS(formulation="as-written"),
+                ps.SCS(),
+                ps.NativeSCS(),
+                ps.Clarabel(),
+            ):
+                trial = _race(sdp, route, 1e-4)
+                what = f"{name} to 1e-4, {route.name}, {trial.formulation}"
+                yield what, _outcome(trial, 1e-4, {"lowrank": ours})
 
 
 def peers(bench: Bench) -> Iterator[Line]:
-    """L = 256 with 30 % missing. Peers run with their defaults; ipm matches the best gap."""
-    installed = installed_names()
-    as_written: list[ps.Solver] = [p for p in (ps.QICS(), ps.SDPA()) if p.name in installed]
-    as_written = as_written or [ps.NativeSCS()]
+    """L = 256 with 30 % missing, to a gap of 1e-6: the gains of solver and form, apart."""
+    routes: dict[Any, tuple[str, ...]] = {
+        ps.IPM: ("reduced", "as-written"),
+        ps.SDPA: ("reduced", "as-written"),
+        ps.QICS: ("reduced", "as-written"),
+        ps.SCS: ("reduced",),  # on the other forms these two exhaust the time or the memory
+        ps.Clarabel: ("reduced",),
+        ps.NativeSCS: ("rescaled",),
+    }
     for index, case in enumerate(bench.cases(256, 0.3, share=0.06)):
-        sdp = pc.relax(*case.arguments)
-        rivals: list[ps.Solver] = list(as_written)
-        if index == 0:
-            kinds = (ps.QICS, ps.SDPA)
-            rivals += [
-                k(formulation=f)
-                for k in kinds
-                for f in ("rescaled", "reduced")
-                if k.name in installed
-            ]
-            rivals += [ps.SCS(), ps.Clarabel(), ps.NativeSCS()]
-        trials = [_race(sdp, rival, None) for rival in rivals]
-        gaps = [t.solution.residuals.gap for t in trials[: len(as_written)] if t.solution]
-        ours = _race(sdp, "ipm", max(min(gaps, default=1e-8), 1e-13))
-        yield f"frame {index}, ipm", _outcome(ours, ours)
-        for rival, trial in zip(rivals, trials, strict=True):
-            form = trial.solution.formulation if trial.solution else "default form"
-            yield f"frame {index}, {rival.name}, {form}", _outcome(trial, ours)
+        sdp, done = pc.relax(*case.arguments), dict[tuple[str, str], Trial]()
+        for kind, forms in routes.items():
+            for form in forms:
+                trial = done[kind.name, form] = _race(sdp, kind(formulation=form), 1e-6)
+                rivals = {"ipm on this form": ("ipm", form), "its reduced": (kind.name, "reduced")}
+                known = {name: done[key] for name, key in rivals.items() if key in done}
+                yield f"frame {index}, {kind.name}, {form}", _outcome(trial, 1e-6, known)
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {

@@ -77,6 +77,11 @@ def cross_table(
     return pd.DataFrame(lines).fillna("–")
 
 
+def formulations(rows: pd.DataFrame) -> str:
+    """The formulations that these runs were given."""
+    return ", ".join(rows["formulation"].dropna().unique()) or "–"
+
+
 def count_of(successes: pd.Series) -> str:
     """Such as "18/20"."""
     return f"{int(successes.sum())}/{len(successes)}"

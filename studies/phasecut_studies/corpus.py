@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import phasecut_inpaint as pc
-from phasecut_inpaint.files.audio import FORMATS, read_audio
+from phasecut_inpaint.files.audio import FORMATS, LOSSY, read_audio
 from phasecut_inpaint.signals import MAX_SER
 from phasecut_solvers import InputError
 from phasecut_solvers.linalg import Array
@@ -16,7 +16,7 @@ from phasecut_solvers.linalg import Array
 #: Frames must be louder than this, in dB of mean power below full scale.
 QUIETEST = -50.0
 
-_SOUND_SUFFIXES = (*FORMATS, ".ogg", ".mp3", ".opus", ".m4a")
+_SOUND_SUFFIXES = (*FORMATS, *LOSSY, ".m4a")
 _MOST_RECORDINGS = 200
 _MOST_SAMPLES = 500_000
 

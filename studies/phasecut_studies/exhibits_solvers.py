@@ -7,7 +7,7 @@ import pandas as pd
 
 from phasecut_inpaint.plots import plain, style_of, tidy
 
-from .charts import Exhibit, count_of, legend, method_curves, panels, runs_per_point
+from .charts import Exhibit, count_of, formulations, legend, method_curves, panels, runs_per_point
 from .summaries import (
     charged_time,
     median,
@@ -64,6 +64,7 @@ def _score(name: str, runs: pd.DataFrame) -> dict[str, str]:
     )
     return {
         "solver": name,
+        "formulation": formulations(runs),
         "solved": count_of(solved(runs)),
         "95 % interval": f"{success.low:.0f}–{success.high:.0f} %",
         "claims true": count_of(claims["status"] == "optimal"),

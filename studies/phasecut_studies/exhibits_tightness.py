@@ -13,6 +13,7 @@ from .charts import (
     count_of,
     cross_table,
     curve,
+    formulations,
     legend,
     method_curves,
     panels,
@@ -76,7 +77,8 @@ def _relaxation(rows: pd.DataFrame) -> Exhibit:
         tidy(axes, xlabel=_MISSING, ylabel=label)
     all_axes[1].set_yscale("log")
     figure.suptitle(
-        f"The relaxation solved by ipm, {runs_per_point(rows, 'setting', 'percent')} per point"
+        f"The relaxation solved by ipm ({formulations(rows)}), "
+        f"{runs_per_point(rows, 'setting', 'percent')} per point"
     )
     legend(figure)
     return Exhibit(
@@ -113,21 +115,25 @@ def _solvers(rows: pd.DataFrame) -> Exhibit:
         lines.append(
             {
                 "solver": name,
+                "formulation": formulations(runs),
                 "runs": len(runs),
                 "time limit (s)": f"{runs['time_limit'].max():g}",
                 "tight": tight.sum(),
                 "loose": loose.sum(),
+                "undecided": (~tight & ~loose).sum(),
                 "tight, one gap up to 25 %": count_of(tight[easy]),
-                "tight, yet under 20 dB": (tight & exact & (runs["ser"] <= RECOVERED_ABOVE)).sum(),
-                "loose, where ipm proves tight": (loose & runs["proved"].notna()).sum(),
+                "tight, yet under 20 dB": count_of(runs["ser"][tight & exact] <= RECOVERED_ABOVE),
+                "loose, where ipm proves tight": count_of(runs["proved"][loose].notna()),
             }
         )
     return Exhibit(
         "solvers",
-        "The same problems on every back end",
-        "Each solver runs with its defaults, on both lengths. The slower peers get a few of the "
+        "What each back end makes of the relaxation",
+        "This is no race: the time limits differ, as the table shows. Each solver runs with its "
+        "defaults, on both lengths. The slower peers get a few of the "
         "signals, and Clarabel only gaps of up to 40 samples. The table adds the noisy and the "
-        "scattered problems; its last two columns count wrong verdicts.",
+        "scattered problems; its last two columns count wrong verdicts among those given. "
+        "An undecided run cannot be wrong, and shows nothing.",
         figure,
         pd.DataFrame(lines),
     )
@@ -145,6 +151,8 @@ def _accuracy(rows: pd.DataFrame) -> Exhibit:
     all_axes[0].set_yscale("log")
     all_axes[0].invert_xaxis()
     figure.suptitle(f"L = {rows['length'].iloc[0]:g}, 25 % missing; one point per run")
+    table = cross_table(rows, "method", "tier", lambda cell: count_of(cell["verdict"] == "tight"))
+    table.insert(1, "formulation", [formulations(r) for _, r in rows.groupby("method", sort=False)])
     legend(figure)
     return Exhibit(
         "accuracy",
@@ -152,7 +160,7 @@ def _accuracy(rows: pd.DataFrame) -> Exhibit:
         "The second eigenvalue falls with the square root of the gap, whichever solver gets there. "
         "The table counts the runs proved tight at each requested gap.",
         figure,
-        cross_table(rows, "method", "tier", lambda cell: count_of(cell["verdict"] == "tight")),
+        table,
     )
 
 

@@ -1,20 +1,21 @@
 """Run a study's tasks on this machine or a Dask cluster, saving rows as they finish."""
 
+import uuid
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from phasecut_solvers import InputError
 from phasecut_solvers.backends.base import missing_package
+from phasecut_solvers.process import one_thread
 
 from .table import open_journal
 from .tasks import Row, Task, perform, stop_workers
 
-_Pending = Sequence[tuple[int, Task]]
+_Pending = Sequence[tuple[str, int, Task]]
 
 
 def run_study(
@@ -30,34 +31,43 @@ def run_study(
     if scheduler is not None and (hint := missing_package("distributed", "'dask[distributed]'")):
         raise InputError(f"--scheduler: Dask is {hint}")
     with open_journal(folder, settings, [len(task.work.names) for task in tasks]) as journal:
-        pending = [item for item in enumerate(tasks) if item[0] not in journal.finished]
+        key = uuid.uuid4().hex
+        pending = [(key, *item) for item in enumerate(tasks) if item[0] not in journal.finished]
         progress(len(journal.finished))
-        results = _locally(pending, workers) if scheduler is None else _on_dask(pending, scheduler)
+        results = (
+            _locally(key, pending, workers)
+            if scheduler is None
+            else _on_dask(key, pending, scheduler)
+        )
         with closing(results):
             for finished, rows in enumerate(results, len(journal.finished) + 1):
                 journal.append(rows)
                 progress(finished)
 
 
-def _locally(pending: _Pending, workers: int) -> Generator[list[Row], None, None]:
+def _locally(key: str, pending: _Pending, workers: int) -> Generator[list[Row], None, None]:
     # Each joblib thread drives a child process, which is where a task runs and can be stopped.
     pool = Parallel(workers, backend="threading", return_as="generator_unordered", batch_size=1)
     try:
-        with threadpool_limits(1):
+        with one_thread():
             yield from pool(delayed(perform)(*item) for item in pending)
     finally:
-        stop_workers()
+        stop_workers(key)
 
 
-def _on_dask(pending: _Pending, scheduler: str) -> Generator[list[Row], None, None]:
+def _on_dask(key: str, pending: _Pending, scheduler: str) -> Generator[list[Row], None, None]:
     from distributed import Client, as_completed
 
     try:
-        client = Client(scheduler, timeout=10)
+        client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {scheduler}: cannot connect ({error})") from None
     with client:
         futures = [client.submit(perform, *item, pure=False) for item in pending]
-        for _, rows in as_completed(futures, with_results=True):
-            yield rows
-        client.run(stop_workers)
+        try:
+            for _, rows in as_completed(futures, loop=client.loop, with_results=True):
+                yield rows
+        finally:
+            with suppress(OSError):  # the cluster may be why the study ended
+                client.cancel(futures)
+                client.run(stop_workers, key)

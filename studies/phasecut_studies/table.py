@@ -14,7 +14,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from phasecut_inpaint.files.tables import as_text
+from phasecut_inpaint.files.cells import as_text
 from phasecut_solvers import InputError
 from phasecut_solvers.fileio import atomic, read_lines
 

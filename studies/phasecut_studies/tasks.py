@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,37 +51,42 @@ class Task:
     time_limit: float
 
 
-# Child processes outlive a task, since starting one costs more than most tasks do.
-_idle: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
-_busy: set[Sandbox] = set()
+class _Crew:
+    """One study's child processes. They outlive a task, as starting one costs more than most."""
+
+    def __init__(self) -> None:
+        self._idle: queue.SimpleQueue[Sandbox] = queue.SimpleQueue()
+        self._all: list[Sandbox] = []
+
+    @contextmanager
+    def member(self) -> Iterator[Sandbox]:
+        try:
+            sandbox = self._idle.get_nowait()
+        except queue.Empty:
+            self._all.append(sandbox := Sandbox(threads=1))
+        try:
+            yield sandbox
+        finally:
+            self._idle.put(sandbox)
+
+    def dismiss(self) -> None:
+        for sandbox in self._all:
+            sandbox.close()
 
 
-@contextmanager
-def _sandbox() -> Iterator[Sandbox]:
-    try:
-        sandbox = _idle.get_nowait()
-    except queue.Empty:
-        sandbox = Sandbox(threads=1)
-    _busy.add(sandbox)
-    try:
-        yield sandbox
-    finally:
-        _busy.discard(sandbox)
-        _idle.put(sandbox)
+# A Dask worker may serve several studies at once, so each run of a study has a key.
+_crews: dict[str, _Crew] = {}
 
 
-def stop_workers() -> None:
-    """Stop every child process that this process started for tasks."""
-    for sandbox in list(_busy):
-        sandbox.close()
-    with suppress(queue.Empty):
-        while True:
-            _idle.get_nowait().close()
+def stop_workers(key: str) -> None:
+    """Stop the child processes that this process started for one study."""
+    if (crew := _crews.pop(key, None)) is not None:
+        crew.dismiss()
 
 
-def perform(number: int, task: Task) -> list[Row]:
+def perform(key: str, number: int, task: Task) -> list[Row]:
     """One row per name of the task's work, whatever happens to it."""
-    with _sandbox() as sandbox:
+    with _crews.setdefault(key, _Crew()).member() as sandbox:
         if isinstance(task.work, Backend):
             rows = [_solve(sandbox, task, task.work)]
         else:

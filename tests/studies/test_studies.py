@@ -17,7 +17,7 @@ from phasecut_studies import summaries
 from phasecut_studies.corpus import Corpus
 from phasecut_studies.runner import run_study
 from phasecut_studies.table import read_rows
-from phasecut_studies.tasks import Methods, Task
+from phasecut_studies.tasks import Methods, Task, perform, stop_workers
 
 RESULTS = ["task", "method", "source", "status", "ser"]
 
@@ -149,3 +149,17 @@ def test_the_benchmark_reports_what_it_measures_in_the_released_format(command, 
     assert report["figures"][0].keys() == released["figures"][0].keys()
     assert report["unit_seconds"] > 0
     assert float(report["figures"][0]["measured"].split()[2].rstrip(";")) < 1e-5
+
+
+def test_a_study_that_ends_stops_its_own_workers_alone():
+    def children():
+        return {p.pid for p in psutil.Process().children() if p.status() != "zombie"}
+
+    before, task = children(), small_tasks()[0]
+    perform("long", 0, task)
+    with_long = children()
+    perform("short", 0, task)
+    stop_workers("short")
+    assert children() == with_long > before
+    stop_workers("long")
+    assert children() == before
