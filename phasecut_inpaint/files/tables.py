@@ -201,7 +201,7 @@ def _text_columns(rows: list[_Row]) -> list[int]:
 
 def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None, list[_Row]]:
     """Set aside titles and a header: the lines of words above the first numbers."""
-    header, start = None, 0
+    header, start, several = None, 0, False
     width = next((len(cells) for _, cells in reversed(rows) if any(map(is_number, cells))), 0)
     for index, (_, cells) in enumerate(rows):
         own = [cell for i, cell in enumerate(cells) if i not in text or len(cells) != width]
@@ -210,8 +210,10 @@ def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None
         spoilt = len(cells) == width and any(map(is_number, own)) and header is not None
         unnamed = index == 0 and cells[:2] == ["", "0"] and rows[1:] and rows[1][1][:1] == ["0"]
         if unnamed or (words and not spoilt):
-            header, start = cells, index + 1
+            header, start, several = cells, index + 1, header is not None
         elif any(cells):
+            if several and header and any(is_number(cell) and "." in cell for cell in header):
+                return None, rows[start - 1 :]  # such as "about 0.5": a sample, and no header
             return header, rows[start:]
     raise InputError("it holds no numbers")
 

@@ -49,6 +49,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("7,25\n3,5\n9,75\n", "--decimal"),
         ("1;1,234\n2;2,345\n3;900\n", "thousands"),
         ("t,x\n0,oops\n1,2.5\n2,1.5\n", "line 2: 'oops'"),
+        ("x\nabout 0.5\n1.5\n2.5\n", "line 2: 'about'"),
         ("x\n1.5\n########\n2.5\n", "line 3: '########'"),
         ("x\n1.5\n#UNHEARD_OF\n2.5\n", "line 3"),
         ("0\n0.5\n-1.25\n0.75\n", "line 1.*--header"),
