@@ -5,21 +5,17 @@
 interface. The modules behind them are not.
 """
 
-from phasecut_solvers import InputError
+from phasecut_solvers import InputError, Inspection, compare, comparison_figure, inspect
 
 from .alternating import alternate
-from .comparison import compare, comparison_figure
 from .estimate import Estimate
-from .inspection import Inspection, inspect
 from .methods import MagnitudeWarning, inpaint
-from .newton import gauss_newton
-from .posterior import posterior_mean
 from .problem import relax
-from .propagation import propagate
+from .proofs import ambiguous_pair, theorem_covers
 from .result import Result
 from .rounding import round_to_signal
+from .search import gauss_newton, posterior_mean, propagate
 from .signals import degrade, ser, synthetic_speech
-from .uniqueness import ambiguous_pair, theorem_covers
 
 __all__ = [
     "Estimate",

@@ -7,10 +7,10 @@ import scipy.sparse.linalg as spla
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from phasecut_solvers import UnitDiagonalSDP, clock
-from phasecut_solvers.errors import require_choice, require_count, require_positive
-from phasecut_solvers.linalg import Array, phases
-from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers.numerics import Array, phases
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import clock, require_choice, require_count, require_positive
 
 from .estimate import Estimate, estimate_from, fill_of
 from .problem import as_inpainting

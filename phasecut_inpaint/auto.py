@@ -4,18 +4,16 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, clock, solve
-from phasecut_solvers.memory import require_bytes
-from phasecut_solvers.phasecut import PhaseCutSDP
-from phasecut_solvers.solving import admit
-from phasecut_solvers.verdict import judge
+from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
+from phasecut_solvers.backends import admit
+from phasecut_solvers.checks import judge
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import clock, require_bytes
 
-from .certificate import certify_fit
 from .estimate import EXACT, Estimate, is_exact
-from .newton import gauss_newton
-from .posterior import posterior_mean
-from .propagation import DEFAULT_ROUNDS, search
+from .proofs import certify_fit
 from .rounding import round_to_signal
+from .search import DEFAULT_ROUNDS, gauss_newton, posterior_mean, search
 
 # Rounds of search before the relaxation is solved. Together they cost about one solve.
 _EARLY_ROUNDS = 3

@@ -5,10 +5,8 @@ import scipy.linalg as sla
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from phasecut_solvers import clock
-from phasecut_solvers.linalg import Array
-from phasecut_solvers.memory import require_bytes
-from phasecut_solvers.process import threads_for
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import clock, require_bytes, threads_for
 
 
 def spain(

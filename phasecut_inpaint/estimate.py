@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError
-from phasecut_solvers.linalg import Array, frozen
-from phasecut_solvers.phasecut import PhaseCutSDP
-
-from .problem import real_vector
+from phasecut_solvers.numerics import Array, frozen
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import real_vector
 
 #: A loss below this share of the signal's energy (120 dB down) counts as an exact fit.
 EXACT = 1e-12

@@ -7,20 +7,25 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import InputError, Solver, clock, solve
-from phasecut_solvers.errors import require_choice, require_count, require_positive
-from phasecut_solvers.linalg import Array
-from phasecut_solvers.phasecut import PhaseCutSDP
-from phasecut_solvers.registry import resolve
-from phasecut_solvers.rounding import ROUNDINGS
+from phasecut_solvers import InputError, Solver, solve
+from phasecut_solvers.backends import resolve
+from phasecut_solvers.checks import ROUNDINGS
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import (
+    clock,
+    real_vector,
+    require_choice,
+    require_count,
+    require_positive,
+)
 
 from .alternating import alternate
 from .auto import Restoration, restore
 from .baselines import janssen, spain
-from .conventions import Convention
 from .estimate import EXACT, Estimate, is_exact
-from .mismatch import find_mismatch
-from .problem import Missing, known_samples, observe, real_vector
+from .measurements import Convention, find_mismatch
+from .problem import Missing, known_samples, observe
 from .result import Result
 from .rounding import round_to_signal
 

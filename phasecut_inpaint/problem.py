@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError, UnitDiagonalSDP
-from phasecut_solvers.errors import require_choice
-from phasecut_solvers.linalg import Array
-from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import real_vector, require_choice
 
 Missing = ArrayLike | slice | None
 
@@ -26,22 +26,6 @@ class Observation:
     gain: float
     #: The energy that the mirror average removed. Only noise makes it more than rounding.
     asymmetry: float
-
-
-def real_vector(name: str, values: ArrayLike) -> Array:
-    """`values` as a one-dimensional float64 array; masked entries become NaN."""
-    try:
-        array = np.asanyarray(values)
-    except ValueError as error:
-        raise InputError(f"{name}: not an array ({error})") from None
-    if array.dtype.kind == "c":
-        hint = "; take np.abs of the spectrum" if name == "magnitudes" else ""
-        raise InputError(f"{name}: must be real, not complex{hint}")
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{name}: must hold numbers, got {array.dtype}")
-    if array.ndim != 1 or array.size == 0:
-        raise InputError(f"{name}: must be one-dimensional and not empty, got shape {array.shape}")
-    return np.array(np.ma.filled(array.astype(float), np.nan))
 
 
 def missing_mask(length: int, missing: Missing) -> Array:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from phasecut_solvers import Solution, Tightness, Verdict
-from phasecut_solvers.display import html_table, text_table
-from phasecut_solvers.linalg import Array
-from phasecut_solvers.verdict import judge
+from phasecut_solvers.checks import judge
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import html_table, text_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError
-from phasecut_solvers.errors import require_count
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.problems import decibels_of_fit
+from phasecut_solvers.support import real_vector, require_count
 
-from .problem import Missing, missing_mask, real_vector
+from .problem import Missing, missing_mask
 
 SYNTHETIC_RATE = 16_000
 #: JSON has no infinity, so reports and tables give a perfect restoration this SER.
@@ -87,9 +88,4 @@ def ser(clean: ArrayLike, restored: ArrayLike, missing: Missing) -> float:
     if len(truth) != len(estimate):
         raise InputError(f"restored: has {len(estimate)} samples, but clean has {len(truth)}")
     gap = missing_mask(len(truth), missing)
-    if not gap.any():
-        return np.nan
-    if (error := np.linalg.norm(truth[gap] - estimate[gap])) == 0:
-        return np.inf
-    with np.errstate(divide="ignore"):
-        return float(20 * np.log10(np.linalg.norm(truth[gap]) / error))
+    return decibels_of_fit(truth[gap], estimate[gap])

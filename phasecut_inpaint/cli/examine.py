@@ -7,13 +7,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 import phasecut_solvers as ps
-from phasecut_solvers.dimacs import NAMES
-from phasecut_solvers.fileio import atomic
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.checks import NAMES
+from phasecut_solvers.formats import PROBLEM_SUFFIXES, SDPA_SUFFIXES, as_text, open_source
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.reports import DEFAULT_TIERS
+from phasecut_solvers.support import atomic
 
-from .. import comparison, inspection
-from ..files.cells import as_text
-from ..files.sources import PROBLEM_SUFFIXES, SDPA_SUFFIXES, open_source
 from ..problem import relax
 from ..signals import MAX_SER
 from . import inputs as opt
@@ -122,7 +121,7 @@ def inspect(
     outputs = [(figure, FIGURE_SUFFIXES), (save, (".npz",)), (export, SDPA_SUFFIXES)]
     check_outputs(outputs, [source, magnitudes], overwrite)
     with working("Solving"):
-        report = inspection.inspect(_open(source, options)[0], solver, time_limit=time_limit)
+        report = ps.inspect(_open(source, options)[0], solver, time_limit=time_limit)
         if figure is not None:
             save_figure(figure, report.figure())
         if save is not None:
@@ -187,10 +186,10 @@ def compare(
         raise ps.InputError("give either --tier or --own-settings")
     with working("Reading") as label:
         problem, clean = _open(source, options)
-        table = comparison.compare(
+        table = ps.compare(
             problem,
             [name.strip() for names in solver for name in names.split(",")] if solver else None,
-            tiers=() if own_settings else tier or comparison.DEFAULT_TIERS,
+            tiers=() if own_settings else tier or DEFAULT_TIERS,
             reference=clean,
             time_limit=time_limit,
             memory_limit=None if memory_limit is None else memory_limit * 1e6,
@@ -206,7 +205,7 @@ def compare(
             }
             table.assign(**safe).to_csv(temporary, index=False)
     if figure is not None:
-        save_figure(figure, comparison.comparison_figure(table))
+        save_figure(figure, ps.comparison_figure(table))
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     if json:
         show_json(rows)

@@ -11,13 +11,11 @@ import numpy as np
 from typer import Option
 
 from phasecut_solvers import InputError
-from phasecut_solvers.errors import require_choice
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import require_choice
 
-from ..conventions import SCALES, Convention
-from ..files.recording import ARRAY_SUFFIXES, Recording, read_recording, suffix_of
-from ..files.spans import parse_span
-from ..mismatch import find_mismatch
+from ..files import ARRAY_SUFFIXES, Recording, parse_span, read_recording, suffix_of
+from ..measurements import SCALES, Convention, find_mismatch
 from ..problem import NORMS, known_samples, whole_spectrum
 from .terminal import warn
 

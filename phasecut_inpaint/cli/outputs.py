@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from phasecut_solvers import InputError, Solution, Tightness
-from phasecut_solvers.fileio import atomic, rehearsal, writable
-from phasecut_solvers.storage import SOLUTION_FACTS
+from phasecut_solvers.formats import SOLUTION_FACTS
+from phasecut_solvers.support import atomic, rehearsal, writable
 
-from ..files.recording import suffix_of
+from ..files import suffix_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

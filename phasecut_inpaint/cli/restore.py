@@ -9,12 +9,11 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from phasecut_solvers import InputError, clock
-from phasecut_solvers.errors import require_choice, require_positive
-from phasecut_solvers.fileio import atomic
+from phasecut_solvers import InputError
+from phasecut_solvers.support import atomic, clock, require_choice, require_positive
 
 from .. import methods, signals
-from ..files.recording import ARRAY_SUFFIXES, SUFFIXES, Recording
+from ..files import ARRAY_SUFFIXES, SUFFIXES, Recording
 from ..signals import MAX_SER
 from . import inputs as opt
 from .outputs import Overwrite, check_outputs, solution_json, tightness_json

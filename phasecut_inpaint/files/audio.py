@@ -7,11 +7,11 @@ import numpy as np
 import soundfile
 
 from phasecut_solvers import InputError
-from phasecut_solvers.fileio import PathLike, readable
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.formats import MAX_BYTES, MAX_VALUES
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import PathLike, readable
 
 from . import containers
-from .arrays import MAX_BYTES, MAX_VALUES
 
 FORMATS = {".wav": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF"}
 #: These are only read: coding them again would change the known samples.

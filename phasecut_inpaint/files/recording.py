@@ -8,12 +8,11 @@ from typing import Self
 import numpy as np
 
 from phasecut_solvers import InputError
-from phasecut_solvers.fileio import PathLike, rehearsal
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.formats import MatFile, new_mat, npy_bytes, read_mat, read_npy
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import PathLike, rehearsal
 
 from . import audio
-from .arrays import npy_bytes, read_npy
-from .matlab import MatFile, new_mat, read_mat
 from .tables import Table, read_table, write_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

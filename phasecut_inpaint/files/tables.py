@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from phasecut_solvers import InputError
-from phasecut_solvers.fileio import PathLike, read_lines
-from phasecut_solvers.linalg import Array
-
-from .cells import as_text, is_absent, is_data, is_number
+from phasecut_solvers.formats import as_text, is_absent, is_data, is_number
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import PathLike, read_lines
 
 MAX_BYTES = 50e6
 

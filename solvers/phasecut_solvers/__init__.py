@@ -3,25 +3,27 @@
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
-from .backends.base import Solver
-from .backends.bcd import BCD
-from .backends.ipm import IPM
-from .backends.lowrank import LowRank
-from .backends.qics import QICS
-from .backends.scs_native import NativeSCS
-from .backends.sdpa import SDPA
-from .backends.via_cvxpy import SCS, Clarabel, Cvxpy
-from .conformance import check_conformance
-from .cvxpy_methods import register_with_cvxpy
-from .errors import InputError, TooLargeError
-from .problem import UnitDiagonalSDP
-from .registry import list_solvers
-from .rounding import round_solution
-from .sdpa_format import read_sdpa, write_sdpa
-from .solution import Answer, Solution, Status, Step
-from .solving import solve
-from .storage import load, save
-from .verdict import Tightness, Verdict, tightness
+from .backends import (
+    BCD,
+    IPM,
+    QICS,
+    SCS,
+    SDPA,
+    Clarabel,
+    Cvxpy,
+    LowRank,
+    NativeSCS,
+    Solver,
+    check_conformance,
+    list_solvers,
+    solve,
+)
+from .checks import Tightness, Verdict, round_solution, tightness
+from .formats import load, read_sdpa, save, write_sdpa
+from .modelling import register_with_cvxpy
+from .problems import Answer, Solution, Status, Step, UnitDiagonalSDP
+from .reports import Inspection, compare, comparison_figure, inspect
+from .support import InputError, TooLargeError
 
 __all__ = [
     "BCD",
@@ -33,6 +35,7 @@ __all__ = [
     "Clarabel",
     "Cvxpy",
     "InputError",
+    "Inspection",
     "LowRank",
     "NativeSCS",
     "Solution",
@@ -44,6 +47,9 @@ __all__ = [
     "UnitDiagonalSDP",
     "Verdict",
     "check_conformance",
+    "compare",
+    "comparison_figure",
+    "inspect",
     "list_solvers",
     "load",
     "read_sdpa",

@@ -11,8 +11,8 @@ import numpy as np
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_solvers.isolation import Sandbox, peak_resident_size
-from phasecut_solvers.trial import Trial, run_trial
+from phasecut_solvers.reports import Trial, run_trial
+from phasecut_solvers.support import Sandbox, peak_resident_size
 
 from .corpus import Case, Corpus
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phasecut_inpaint.plots import LEGEND_BESIDE, plain, style_of
+from phasecut_solvers.figures import LEGEND_BESIDE, plain, style_of
 
 from .summaries import Interval
 

@@ -13,12 +13,20 @@ from rich.progress import MofNCompleteColumn, Progress
 from typer import Argument, Option
 
 import phasecut_solvers as ps
-from phasecut_inpaint.cli.outputs import check_outputs
-from phasecut_inpaint.cli.terminal import Json, Seed, new_app, run, say, show_json, warn, working
-from phasecut_inpaint.files.sources import SDPA_SUFFIXES
-from phasecut_solvers.errors import require_choice, require_positive
-from phasecut_solvers.fileio import atomic
-from phasecut_solvers.registry import installed_names, resolve
+from phasecut_inpaint.cli import (
+    Json,
+    Seed,
+    check_outputs,
+    new_app,
+    run,
+    say,
+    show_json,
+    warn,
+    working,
+)
+from phasecut_solvers.backends import installed_names, resolve
+from phasecut_solvers.formats import SDPA_SUFFIXES
+from phasecut_solvers.support import atomic, require_choice, require_positive
 
 from . import benchmark as benchmarks
 from .corpus import find_files, load_corpus

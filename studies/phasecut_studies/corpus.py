@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import phasecut_inpaint as pc
-from phasecut_inpaint.files.audio import FORMATS, LOSSY, read_audio
+from phasecut_inpaint.files import FORMATS, LOSSY, read_audio
 from phasecut_inpaint.signals import MAX_SER
 from phasecut_solvers import InputError
-from phasecut_solvers.linalg import Array
+from phasecut_solvers.numerics import Array
 
 #: Frames must be louder than this, in dB of mean power below full scale.
 QUIETEST = -50.0

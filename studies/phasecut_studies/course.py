@@ -8,8 +8,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from phasecut_solvers import InputError
-from phasecut_solvers.backends.base import missing_package
-from phasecut_solvers.fileio import atomic
+from phasecut_solvers.backends import missing_package
+from phasecut_solvers.support import atomic
 
 _MARIMO = (sys.executable, "-m", "marimo")
 

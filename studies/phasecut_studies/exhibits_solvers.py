@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from phasecut_inpaint.plots import plain, style_of, tidy
+from phasecut_solvers.figures import plain, style_of, tidy
 
 from .charts import Exhibit, count_of, formulations, legend, method_curves, panels, runs_per_point
 from .summaries import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from phasecut_inpaint.plots import plain, style_of, tidy
+from phasecut_solvers.figures import plain, style_of, tidy
 
 from .charts import (
     Exhibit,

@@ -11,8 +11,7 @@ import matplotlib
 import pandas as pd
 
 from phasecut_solvers import InputError
-from phasecut_solvers.errors import require_choice
-from phasecut_solvers.fileio import atomic
+from phasecut_solvers.support import atomic, require_choice
 
 from . import exhibits_paper, exhibits_solvers, exhibits_tightness
 from .charts import Exhibit

@@ -9,8 +9,8 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from phasecut_solvers import InputError
-from phasecut_solvers.backends.base import missing_package
-from phasecut_solvers.process import one_thread
+from phasecut_solvers.backends import missing_package
+from phasecut_solvers.support import one_thread
 
 from .table import open_journal
 from .tasks import Row, Task, perform, stop_workers

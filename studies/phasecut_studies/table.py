@@ -14,9 +14,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from phasecut_inpaint.files.cells import as_text
 from phasecut_solvers import InputError
-from phasecut_solvers.fileio import atomic, read_lines
+from phasecut_solvers.formats import as_text
+from phasecut_solvers.support import atomic, read_lines
 
 from .machine import describe_machine
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_inpaint.comparison import trial_row
-from phasecut_solvers.isolation import Sandbox
-from phasecut_solvers.trial import run_trial
+from phasecut_solvers.reports import run_trial, trial_row
+from phasecut_solvers.support import Sandbox
 
 from .corpus import Case
 

@@ -11,7 +11,7 @@ import soundfile
 
 import phasecut_inpaint as pc
 from phasecut_inpaint.files.audio import read_audio
-from phasecut_inpaint.files.matlab import read_mat
+from phasecut_solvers.formats import read_mat
 
 X = pc.synthetic_speech(30_000)
 DEGRADE = "phasecut degrade --frame 0:128 --gap 40:60 -m b.npy"

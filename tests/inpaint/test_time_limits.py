@@ -8,7 +8,7 @@ import pytest
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_solvers import clock
+from phasecut_solvers.support import clock
 
 
 @pytest.fixture
@@ -34,7 +34,9 @@ def test_every_method_looks_at_the_clock_and_stops(ticks, speech_problem, method
 
 def test_a_step_too_long_to_interrupt_runs_where_it_can_be_stopped(monkeypatch):
     monkeypatch.setattr(clock, "_rate", lambda: 1.0)
-    monkeypatch.setattr("phasecut_solvers.solving.certify", None)  # so only a child can check
+    monkeypatch.setattr(
+        "phasecut_solvers.backends.solving.certify", None
+    )  # so only a child can check
     sdp = ps.UnitDiagonalSDP(1 - np.eye(3))
     solution = ps.solve(sdp, time_limit=60)
     assert (solution.status, solution.sdp) == ("optimal", sdp)

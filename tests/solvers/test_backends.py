@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_solvers.backends.trust_region import TrustRegion
-from phasecut_solvers.linalg import inner, row_inner, unit_rows
+from phasecut_solvers.backends.lowrank.trust_region import TrustRegion
+from phasecut_solvers.numerics.linalg import inner, row_inner, unit_rows
 
 CONVERGING = [
     ps.IPM(),

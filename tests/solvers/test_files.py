@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phasecut_solvers as ps
-from phasecut_solvers.fileio import atomic
+from phasecut_solvers.support import atomic
 
 TRIANGLE = """"a comment
 * another

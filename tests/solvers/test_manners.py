@@ -10,9 +10,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import phasecut_solvers as ps
-from phasecut_solvers import memory, process
-from phasecut_solvers.backends import sdpa
-from phasecut_solvers.isolation import Sandbox
+from phasecut_solvers.backends.peers import sdpa
+from phasecut_solvers.support import Sandbox, memory, process
 
 TRIANGLE = ps.UnitDiagonalSDP(1 - np.eye(3))
 needs_sdpa = pytest.mark.skipif(bool(ps.SDPA().unavailable()), reason="SDPA is not installed")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phasecut_solvers import schur
-from phasecut_solvers.phasecut import PhaseCutSDP
+from phasecut_solvers.backends.ipm import schur
+from phasecut_solvers.problems import PhaseCutSDP
 
 
 @pytest.fixture(params=[(12, [3, 4, 5]), (13, [0, 1, 12]), (14, [2, 7, 8, 11])], ids=str)

@@ -6,10 +6,8 @@ import time
 from abc import ABC, abstractmethod
 from typing import Self
 
-from ..errors import require_choice, require_count, require_positive
-from ..formulations import FORMULATIONS
-from ..problem import UnitDiagonalSDP
-from ..solution import Answer, Step
+from ..problems import FORMULATIONS, Answer, Step, UnitDiagonalSDP
+from ..support import require_choice, require_count, require_positive
 
 
 class Solver(ABC):

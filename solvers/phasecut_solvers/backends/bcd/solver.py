@@ -1,0 +1,110 @@
+"""Block coordinate descent: the paper's Algorithm 2. `bcd_blocked` is its tuned twin."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...checks import bound_of, relative_gap, stationary_dual
+from ...numerics import Array, inner, psd_factor
+from ...problems import Answer, Status, UnitDiagonalSDP, cone_order
+from ...support import InputError, require_count, require_positive, threads_for
+from ..base import Progress, Solver
+from .blocked import blocked_sweeps
+
+
+def sweep(M: Array, U: Array, barrier: float) -> Array:
+    """One pass of Algorithm 2 over all n columns of U, with ν = `barrier`."""
+    U = U.copy()
+    for k in range(len(M)):
+        others = np.arange(len(M)) != k
+        z = U[np.ix_(others, others)] @ M[others, k]
+        gamma = np.vdot(z, M[others, k]).real
+        U[others, k] = -np.sqrt((1 - barrier) / gamma) * z if gamma > 0 else 0
+        U[k, others] = U[others, k].conj()
+    return U
+
+
+def readable_sweeps(sdp: UnitDiagonalSDP, barrier: float) -> Iterator[tuple[Array, float]]:
+    """The factor and the objective after each sweep, from U = I."""
+    M = sdp.cost / sdp.scale
+    U = np.eye(sdp.size, dtype=M.dtype)
+    while True:
+        U = sweep(M, U, barrier)
+        yield psd_factor(U), inner(M, U) * sdp.scale
+
+
+@dataclass(frozen=True)
+class BCD(Solver):
+    """The paper's block coordinate descent; ten sweeps unless told otherwise.
+
+    Parameters
+    ----------
+    sweeps : int
+        The most passes over the columns.
+    barrier : float
+        The paper's ν, in [0, 1). Above 0 it keeps U definite, and so away from the optimum.
+    tolerance : float, optional
+        Stop once the certified relative gap is this small. Without it the status is always
+        "iteration_limit".
+    blocked : bool
+        False runs the algorithm as printed: the same iterates, far more slowly.
+    """
+
+    sweeps: int = 10
+    barrier: float = 0.0
+    tolerance: float | None = None
+    blocked: bool = True
+
+    name = "bcd"
+    keeps_time = True
+
+    def __post_init__(self) -> None:
+        require_count("sweeps", self.sweeps)
+        require_positive("barrier", self.barrier, or_zero=True)
+        if self.barrier >= 1:
+            raise InputError(f"barrier: must be below 1, got {self.barrier}")
+        if self.tolerance is not None:
+            require_positive("tolerance", self.tolerance)
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        """A copy that sweeps until it reaches this accuracy, up to 100 000 times."""
+        return replace(self, tolerance=tolerance, sweeps=max(self.sweeps, 100_000))
+
+    def memory(self, sdp: UnitDiagonalSDP) -> float:
+        """About seven dense matrices of order n."""
+        return 56.0 * sdp.size * cone_order(sdp, "as-written")
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        per_entry = (8 if self.barrier else 2) if self.blocked else 300
+        return per_entry * sdp.size * float(cone_order(sdp, "as-written")) ** 2
+
+    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+        """Sweep until the count, the tolerance or the time limit is reached."""
+        progress = Progress(time_limit)
+        sweeps = (blocked_sweeps if self.blocked else readable_sweeps)(sdp, self.barrier)
+        progress.built()
+        status, next_check = Status.ITERATION_LIMIT, 1
+        with threads_for(sdp.size):
+            for count, (factor, objective) in enumerate(itertools.islice(sweeps, self.sweeps), 1):
+                bound = -np.inf
+                # A certificate costs several sweeps, so they are spaced ever more widely.
+                if self.tolerance is not None and count >= min(next_check, self.sweeps):
+                    next_check = count + 1 + count // 8
+                    bound = bound_of(sdp, sdp._feasible_dual(stationary_dual(sdp, factor))[0])
+                progress.record(count, objective, bound)
+                if self.tolerance and relative_gap(sdp, objective, bound) <= self.tolerance:
+                    status = Status.OPTIMAL
+                    break
+                if progress.expired() and count < self.sweeps:
+                    status = Status.TIME_LIMIT
+                    break
+        return Answer(
+            status=status,
+            factor=factor,
+            iterations=count,
+            build_time=progress.build_time,
+            history=tuple(progress.steps),
+        )

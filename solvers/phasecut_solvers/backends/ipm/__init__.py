@@ -1,0 +1,5 @@
+"""Our interior-point method."""
+
+from .solver import IPM
+
+__all__ = ["IPM"]

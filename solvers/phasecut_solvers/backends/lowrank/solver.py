@@ -1,0 +1,126 @@
+"""Burer-Monteiro: optimise a thin factor, and widen it until a dual certificate holds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import WEAK_BOUND, bound_of, relative_gap, stationary_dual
+from ...numerics import Array, unit_rows
+from ...problems import Answer, PhaseCutSDP, Status, UnitDiagonalSDP, cone_order
+from ...support import require_count, threads_for
+from ..base import Progress, Solver, check_options
+from .trust_region import TrustRegion
+
+
+@dataclass(frozen=True)
+class LowRank(Solver):
+    """Burer-Monteiro with a rank staircase; for large sparse problems.
+
+    It ends at some optimum, often not the one of highest rank. No n×n matrix is formed for a
+    sparse cost or an inpainting problem.
+
+    Parameters
+    ----------
+    tolerance : float
+        Certified relative gap at which to stop.
+    max_iterations : int
+        Trust-region steps, over all ranks.
+    rank : int, optional
+        Columns to start with. The default is about √n / 3, and at least 2.
+    seed : int
+        Of the random start.
+    """
+
+    tolerance: float = 1e-8
+    max_iterations: int = 500
+    rank: int | None = None
+    seed: int = 0
+
+    name = "lowrank"
+    keeps_time = True
+
+    def __post_init__(self) -> None:
+        check_options(self.tolerance, self.max_iterations, None)
+        require_count("seed", self.seed, 0)
+        if self.rank is not None:
+            require_count("rank", self.rank)
+
+    def memory(self, sdp: UnitDiagonalSDP) -> float:
+        """A dozen factors of the largest rank, and the reduced slack of an inpainting problem."""
+        slack = 40.0 * cone_order(sdp, "reduced") ** 2 if isinstance(sdp, PhaseCutSDP) else 0.0
+        return 96.0 * cone_order(sdp, "as-written") * _enough_columns(sdp) + slack
+
+    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        # A few products by the cost, and passes over a factor that wait on memory.
+        return (sdp._product_flops + 3000.0 * sdp.size) * 4 * (self.rank or math.sqrt(sdp.size) / 3)
+
+    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+        """Alternate between descending at one rank and checking the certificate."""
+        progress = Progress(time_limit)
+        rng = np.random.default_rng(self.seed)
+        rank = self.rank or max(2, round(math.sqrt(sdp.size) / 3))
+        descent = TrustRegion(sdp, unit_rows(_normals(sdp, rng, min(rank, sdp.size))))
+        progress.built()
+
+        status, aim, iterations = None, 1e-2, 0
+        dual: Array | None = None
+        # Only a dense cost gives BLAS enough to do for a second thread.
+        with threads_for(math.isqrt(int(sdp._product_flops / 2))):
+            while status is None:
+                while descent.slope > aim and iterations < self.max_iterations:
+                    descent.step(progress.expired)
+                    iterations += 1
+                    if progress.expired():
+                        break
+                found, escape, sharp = sdp._feasible_dual(stationary_dual(sdp, descent.factor))
+                dual = found if dual is None else max(dual, found, key=np.sum)
+                gap = relative_gap(sdp, descent.objective, bound_of(sdp, found))
+                progress.record(iterations, descent.objective, bound_of(sdp, dual))
+                if gap <= self.tolerance:
+                    status = Status.OPTIMAL
+                elif progress.expired():
+                    status = Status.TIME_LIMIT
+                elif iterations >= self.max_iterations:
+                    status = Status.ITERATION_LIMIT
+                elif (
+                    escape is not None
+                    and sharp
+                    and gap > 10 * descent.slope  # too wide to be put down to the gradient
+                    and descent.factor.shape[1] < _enough_columns(sdp)
+                ):
+                    descent = TrustRegion(sdp, _widened(sdp, descent.factor, escape, rng))
+                    aim = min(aim, gap / 30)
+                elif aim < (1e-15 if sharp else self.tolerance):
+                    status = Status.STALLED
+                else:
+                    aim = min(aim, descent.slope) / 10
+        return Answer(
+            status=status,
+            factor=descent.factor,
+            # The last point's own dual shows the slack best, unless the run was cut short.
+            dual=found if status is Status.OPTIMAL else dual,
+            iterations=iterations,
+            message="" if sharp else WEAK_BOUND,
+            build_time=progress.build_time,
+            history=tuple(progress.steps),
+        )
+
+
+def _enough_columns(sdp: UnitDiagonalSDP) -> int:
+    """Some optimum has rank r with r (r + 1) / 2 ≤ n; one more column avoids false minima."""
+    return min(sdp.size, math.ceil(math.sqrt(2 * sdp.size)) + 1)
+
+
+def _normals(sdp: UnitDiagonalSDP, rng: np.random.Generator, columns: int) -> Array:
+    normals = rng.standard_normal((sdp.size, columns * (1 + sdp.is_complex)))
+    return normals.view(complex) if sdp.is_complex else normals
+
+
+def _widened(sdp: UnitDiagonalSDP, factor: Array, escape: Array, rng: np.random.Generator) -> Array:
+    """Add a column along the direction of negative curvature, and a few small random ones."""
+    extra = min(factor.shape[1] // 3, _enough_columns(sdp) - factor.shape[1] - 1)
+    seeds = 1e-4 * _normals(sdp, rng, extra)
+    column = escape[:, None] / np.abs(escape).max()
+    trials = (unit_rows(np.hstack([factor, column * 0.3**k, seeds])) for k in range(6))
+    return min(trials, key=sdp.objective)

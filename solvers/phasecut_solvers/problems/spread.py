@@ -1,0 +1,69 @@
+"""How closely a dual point confines the optimal gaps of an inpainting problem.
+
+`reduced` defines the letters. Weak duality gives wᵀ S w ≤ loss - dual value for every
+w = [gap, 1]. Where S's top block T is definite, that confines all gaps of a given loss to an
+ellipsoid, and so to a ball.
+"""
+
+import itertools
+
+import numpy as np
+import scipy.linalg as sla
+
+from ..numerics import Array, cholesky, cholesky_solve, phases
+from .reduced import ReducedForm, smoothed
+
+_POLISHING_STEPS = 4
+
+
+def spread(form: ReducedForm, y: Array, fill: Array) -> float:
+    """The relative radius of a ball that is proved to hold `fill` and every best fit."""
+    plain = _ball(form, y, fill, fill)
+    if plain < 1e-4 or (polished := _polished(form, y, fill)) is None:
+        return plain
+    return min(plain, _ball(form, *polished, fill))
+
+
+def _ball(form: ReducedForm, y: Array, fit: Array, fill: Array) -> float:
+    """The ball around all gaps as good as `fit`, widened to hold `fill`.
+
+    Any multiple αy with αy < 1 is a certificate too. On exact magnitudes the optimal y is 0 and
+    only its direction matters, so a small α gives the smallest ball.
+    """
+    block = form.toeplitz(y)
+    if (root := cholesky(block)) is None:
+        return np.inf
+    centre = -cholesky_solve(root, form.on_gap(y * form.known_spectrum))
+    lowest = sla.eigvalsh(block, subset_by_index=(0, 0))[0] - 1e-15 * np.abs(y).max()
+    if lowest <= 0 or not centre.any():
+        return np.inf
+    energies = form.counts * form.magnitudes**2
+    rounding = 1e-15 * (energies @ np.abs(y))
+    linear = y @ (energies - form.counts * np.abs(form.spectrum(centre)) ** 2) + rounding
+    alphas = 0.5 ** np.arange(60.0) / max(y.max(), 1.0)
+    curvature = (energies * y**2 / np.maximum(1 - np.outer(alphas, y), 1e-100)).sum(axis=1)
+    loss = form.loss(np.abs(form.spectrum(fit))) + 1e-30
+    room = max(np.min(loss / alphas + linear + alphas * curvature), rounding)
+    radius = max(np.sqrt(room / lowest), np.linalg.norm(fill - centre))
+    return float(radius / np.linalg.norm(centre))
+
+
+def _polished(form: ReducedForm, y: Array, fill: Array) -> tuple[Array, Array] | None:
+    """A nearby exact fit, by Gauss-Newton, and a nearby y whose ellipsoid is centred on it.
+
+    On exact magnitudes the radius shrinks only like the fourth root of a solver's gap. Every y
+    gives a valid ball, so correcting the solver's can only sharpen the proof.
+    """
+    b = form.magnitudes
+    envelope = smoothed(b**2, 2.0)
+    for step in itertools.count():
+        spectrum = form.spectrum(fill)
+        u, gains = phases(spectrum), np.abs(spectrum) / envelope**2
+        weights = gains * np.abs(spectrum)
+        if (root := cholesky(form.normal_matrix(weights, u))) is None:
+            return None
+        if step == _POLISHING_STEPS:
+            correction = np.append(cholesky_solve(root, form.on_gap(y * spectrum)), 0)
+            break
+        fill = fill - cholesky_solve(root, form.on_gap(weights * (spectrum - b * u)))
+    return y - gains * (u.conj() * form.spectra(correction[None])[0]).real, fill

@@ -1,0 +1,43 @@
+"""What knows no mathematics: errors, the clock, memory, processes, files and tables of facts."""
+
+from . import clock
+from .display import html_table, text_table
+from .errors import (
+    InputError,
+    TooLargeError,
+    real_vector,
+    require_choice,
+    require_count,
+    require_positive,
+)
+from .fileio import PathLike, atomic, read_lines, readable, rehearsal, writable
+from .isolation import Sandbox, peak_resident_size
+from .memory import available_memory, fits, in_words, require_bytes
+from .process import one_thread, quiet_peers, threads_for
+
+__all__ = [
+    "InputError",
+    "PathLike",
+    "Sandbox",
+    "TooLargeError",
+    "atomic",
+    "available_memory",
+    "clock",
+    "fits",
+    "html_table",
+    "in_words",
+    "one_thread",
+    "peak_resident_size",
+    "quiet_peers",
+    "read_lines",
+    "readable",
+    "real_vector",
+    "rehearsal",
+    "require_bytes",
+    "require_choice",
+    "require_count",
+    "require_positive",
+    "text_table",
+    "threads_for",
+    "writable",
+]

@@ -1,0 +1,53 @@
+"""The errors that bad input raises, and the argument checks that several modules share."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names it and the cause."""
+
+
+class TooLargeError(InputError):
+    """A solve would not fit in memory. The message gives the estimate and an alternative."""
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}: unknown value {value!r}; choose from {', '.join(choices)}")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    """Raise unless `value` is an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name}: must be an integer of at least {least}, got {value!r}")
+
+
+def require_positive(name: str, value: object, *, or_zero: bool = False) -> None:
+    """Raise unless `value` is a number above zero, or zero itself where that is allowed."""
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not (number > 0 or (or_zero and number == 0)):
+        kind = "non-negative" if or_zero else "positive"
+        raise InputError(f"{name}: must be a {kind} number, got {value!r}")
+
+
+def real_vector(name: str, values: ArrayLike) -> NDArray[Any]:
+    """`values` as a one-dimensional float64 array; masked entries become NaN."""
+    try:
+        array = np.asanyarray(values)
+    except ValueError as error:
+        raise InputError(f"{name}: not an array ({error})") from None
+    if array.dtype.kind == "c":
+        hint = "; take np.abs of the spectrum" if name == "magnitudes" else ""
+        raise InputError(f"{name}: must be real, not complex{hint}")
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name}: must hold numbers, got {array.dtype}")
+    if array.ndim != 1 or array.size == 0:
+        raise InputError(f"{name}: must be one-dimensional and not empty, got shape {array.shape}")
+    return np.array(np.ma.filled(array.astype(float), np.nan))
