@@ -34,6 +34,8 @@ def _entry(name: str, value: Any) -> str:
             heading += f"({', '.join(str(o.replace(annotation=o.empty)) for o in options)})"
         else:
             for key, member in vars(value).items():
+                if key not in vars(value).get("listed", [key]):
+                    continue
                 if not key.startswith("_") and inspect.isfunction(member):
                     members.append(f"- `{_call(key, member)}`: {_summary(member)}")
                 elif not key.startswith("_") and type(member).__name__.endswith("property"):

@@ -38,7 +38,7 @@ class Estimate:
 
 def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Estimate:
     """The estimate whose gaps hold the (d,) samples `fill`."""
-    return Estimate(frozen(sdp.signal(fill)), sdp._cost_of(fill), tuple(np.ravel(history).tolist()))
+    return Estimate(frozen(sdp.signal(fill)), sdp.cost_of(fill), tuple(np.ravel(history).tolist()))
 
 
 def is_exact(sdp: PhaseCutSDP, estimate: Estimate) -> bool:

@@ -18,6 +18,8 @@ from phasecut_solvers.support import (
     require_choice,
     require_count,
     require_positive,
+    watcher,
+    watching,
 )
 
 from .alternating import alternate
@@ -50,6 +52,7 @@ def inpaint(
     noise: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    verbose: bool = False,
 ) -> Result:
     """Restore the missing samples of a signal from its Fourier magnitudes.
 
@@ -82,6 +85,8 @@ def inpaint(
         this plus 2 s. Without it "auto" searches for a fixed number of rounds, so that its result
         is reproducible.
     seed : int
+    verbose : bool
+        Print the iteration log of the relaxation's solver.
 
     Raises
     ------
@@ -115,7 +120,7 @@ def inpaint(
     # Averaging two independent noisy copies of each bin halves the noise's variance.
     noise_gain = observation.gain / np.sqrt(1 + asymmetric)
 
-    with clock.limited(time_limit):
+    with clock.limited(time_limit), watching(verbose=verbose or watcher().verbose):
         if method == "auto":
             level = None if noise is None else noise * noise_gain
             found = restore(
@@ -144,7 +149,7 @@ def inpaint(
             solution=found.solution,
             time=time.perf_counter() - began,
             _best_fill=found.best_fit.signal[sdp.missing],
-            _caveat=sdp._caveat(found.best_fit.loss),
+            _caveat=sdp.caveat(found.best_fit.loss),
         )
         if sdp.missing.any() and not is_exact(sdp, found.best_fit):
             _warn_of_mismatch(sdp, real_vector("magnitudes", magnitudes), norm, noise, found)

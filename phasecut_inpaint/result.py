@@ -65,7 +65,7 @@ class Result:
             facts["solver"] = (
                 f"{solution.solver}: {solution.status}, gap {solution.residuals.gap:.0e}"
             )
-        return facts | self.tightness._facts()
+        return facts | self.tightness.facts()
 
     def __str__(self) -> str:
         return text_table(self._facts())

@@ -1,40 +1,150 @@
+"""The plan of the house, as docs/architecture.md draws it."""
+
 import ast
+import graphlib
+import importlib
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
-LAYERS = {
-    "phasecut_solvers": "solvers/phasecut_solvers",
-    "phasecut_inpaint": "phasecut_inpaint",
-    "phasecut_studies": "studies/phasecut_studies",
+ROOT = Path(__file__).parents[1]
+PACKAGES = {
+    "phasecut_solvers": ROOT / "solvers/phasecut_solvers",
+    "phasecut_inpaint": ROOT / "phasecut_inpaint",
+    "phasecut_studies": ROOT / "studies/phasecut_studies",
+}
+# Each folder of the solvers may import only those before it.
+FLOW = [
+    "support",
+    "numerics",
+    "problems",
+    "checks",
+    "formats",
+    "backends",
+    "modelling",
+    "figures",
+    "reports",
+]
+TREES = {
+    (name, *path.relative_to(folder).with_suffix("").parts): ast.parse(path.read_bytes())
+    for name, folder in PACKAGES.items()
+    for path in folder.rglob("*.py")
 }
 
 
-def imported(folder):
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.level == 0:
-                yield node.module.split(".")[0]
+def running(node):
+    """Every node, in functions too, but not those that only a type checker sees."""
+    yield node
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from running(child)
+
+
+def imports(module):
+    """(module, name) for everything that a module imports. A folder is its __init__."""
+    for node in running(TREES[module]):
+        if isinstance(node, ast.Import):
+            found = [(tuple(alias.name.split(".")), None) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = (
+                *(module[: -node.level] if node.level else ()),
+                *filter(None, (node.module or "").split(".")),
+            )
+            found = [
+                ((*base, a.name), None)
+                if not node.module and (*base, a.name) in TREES
+                else (base, a.name)
+                for a in node.names
+            ]
+        else:
+            continue
+        for target, name in found:
+            yield (*target, "__init__") if (*target, "__init__") in TREES else target, name
+
+
+OURS = {module: [pair for pair in imports(module) if pair[0][0] in PACKAGES] for module in TREES}
 
 
 @pytest.mark.parametrize("level", range(3))
-def test_imports_point_one_way(root, level):
-    names = list(LAYERS)
-    used = set(imported(root / LAYERS[names[level]])) & set(names)
-    assert used == set(names[:level])
+def test_imports_point_one_way(level):
+    names = list(PACKAGES)
+    used = {target[0] for module in OURS if module[0] == names[level] for target, _ in OURS[module]}
+    assert used == set(names[: level + 1])
 
 
-def test_the_solvers_know_no_audio(root):
-    assert "soundfile" not in set(imported(root / LAYERS["phasecut_solvers"]))
-
-
-def test_every_package_is_shipped(root):
-    shipped = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join([name, *path.parent.relative_to(root / folder).parts])
-        for name, folder in LAYERS.items()
-        for path in (root / folder).rglob("__init__.py")
+def test_the_solvers_folders_follow_the_flow():
+    steps = {
+        (module[1], target[1])
+        for module in OURS
+        if module[0] == "phasecut_solvers" and module[1] != "__init__"
+        for target, _ in OURS[module]
     }
+    assert [(a, b) for a, b in steps if FLOW.index(b) > FLOW.index(a)] == []
+
+
+def test_there_is_no_circle():
+    graph = {module: {target for target, _ in pairs} for module, pairs in OURS.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
+
+
+def test_a_folder_is_entered_only_through_what_it_offers():
+    trespasses = []
+    for module, pairs in OURS.items():
+        for target, name in pairs:
+            folder = target[:-1]
+            if module[: len(folder)] == folder or (name is None and len(folder) == 1):
+                continue
+            if target[-1] == "__init__":
+                if name not in importlib.import_module(".".join(folder)).__all__:
+                    trespasses.append((module, name))
+            elif len(folder) > 1:
+                trespasses.append((module, target))
+    assert trespasses == []
+
+
+def test_underscore_members_stay_in_their_folder():
+    owners, uses = set(), set()
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            place = module[:-1][:2]
+            if isinstance(node, ast.FunctionDef):
+                owners.add((place, node.name))
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                owners.add((place, node.id))
+            elif (
+                isinstance(node, ast.Attribute)
+                and node.attr.startswith("_")
+                and node.attr[1] != "_"
+            ):
+                (owners if isinstance(node.ctx, ast.Store) else uses).add((place, node.attr))
+    assert {name for _, name in uses - owners} == {"_exit", "_replace"}  # Python's own
+
+
+def test_no_solver_code_asks_a_problem_for_its_class():
+    asked = [
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func) == "isinstance"
+        and any(kind in ast.unparse(node.args[1]) for kind in ("PhaseCutSDP", "UnitDiagonalSDP"))
+    ]
+    assert asked == [("phasecut_inpaint", "problem")]  # where a user's argument is checked
+
+
+def test_the_solvers_know_no_audio_and_start_without_the_slow_libraries():
+    code = "import sys, phasecut_solvers; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
+    assert "phasecut_solvers.reports" in loaded
+    assert {"soundfile", "cvxpy", "pandas", "matplotlib"}.isdisjoint(loaded)
+
+
+def test_every_package_is_shipped():
+    shipped = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(module[:-1]) for module in TREES if module[-1] == "__init__"}
     assert set(shipped) == found | {"phasecut_studies.lessons"}

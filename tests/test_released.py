@@ -65,8 +65,11 @@ def test_names_signatures_and_flags_are_kept():
             continue
         new = present[name]
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
-        assert new[: len(positional)] == positional, name
-        assert [p for p in old if p not in new] == [], name
+        assert [p[:2] for p in new[: len(positional)]] == [p[:2] for p in positional], name
+        # What was required may gain a default. Nothing may change one, or become required.
+        assert [
+            p for p in old if p not in new and (p[2] or p[:2] not in [q[:2] for q in new])
+        ] == [], name
         assert [p for p in new if p not in old and p[2] is None and "VAR" not in p[1]] == [], name
 
 
@@ -89,3 +92,14 @@ def test_studies_of_version_1_open_and_redraw(command, name):
     np.testing.assert_array_equal(read_rows(Path(name))["gap"], stored["gap"])
     assert command(f"phasecut-study report {name}")[0] == 0
     assert "lowrank" in Path(name, "report.html").read_text("utf-8")
+
+
+def test_a_bound_that_version_1_had_not_proved_is_proved_on_loading(monkeypatch, tmp_path):
+    arrays = dict(np.load(RELEASED / "sparse_v1.npz"))
+    header = json.loads(str(arrays["header"]))
+    header["solution"]["lower_bound"] += 0.5
+    np.savez(
+        tmp_path / "s.npz", **arrays | {"header": json.dumps(header), "dual": arrays["dual"] + 0.1}
+    )
+    monkeypatch.setattr("phasecut_solvers.formats.archive._UNPROVED_ABOVE", 0)
+    assert RING_OPTIMUM - 1e-6 < ps.load(tmp_path / "s.npz").lower_bound <= RING_OPTIMUM

@@ -7,15 +7,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 import phasecut_solvers as ps
-from phasecut_solvers.checks import NAMES
-from phasecut_solvers.formats import PROBLEM_SUFFIXES, SDPA_SUFFIXES, as_text, open_source
+from phasecut_solvers.backends import split_solvers
+from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.reports import DEFAULT_TIERS
-from phasecut_solvers.support import atomic
+from phasecut_solvers.reports import DEFAULT_TIERS, Source, write_rows
 
+from ..files import FORMATS, LOSSY
 from ..problem import relax
 from ..signals import MAX_SER
 from . import inputs as opt
+from .comparing import records, show_comparison, show_suite
 from .outputs import (
     FIGURE_SUFFIXES,
     FigureFile,
@@ -25,16 +26,16 @@ from .outputs import (
     solution_json,
     tightness_json,
 )
-from .terminal import Json, number, say, show_json, show_table, working
+from .terminal import Json, Verbose, relayed_warnings, say, show_json, show_table, working
 
 SourceFile = Annotated[
     Path,
     Argument(
-        help="A saved problem or solution (.npz), an SDPA file (.dat-s), a cost matrix (.npy), "
-        "or, with --magnitudes, a signal with a gap."
+        help="A problem: SDPA, SeDuMi, a graph, a cost matrix or a saved .npz. Or, with "
+        "--magnitudes, a signal with a gap."
     ),
 ]
-_SDPA_NOTE = "SDPA files maximise, so the file's own optimum is the negative of the objective."
+Kind = Annotated[str | None, Option(help="What a matrix is: a graph's weights, or a cost.")]
 
 
 def solvers(json: Json = False) -> None:
@@ -52,7 +53,8 @@ def solvers(json: Json = False) -> None:
             (
                 info.name,
                 info.problem or "yes",
-                "real, complex" if info.handles_complex else "real",
+                ("any SDP" if info.handles_general else "diag U = 1")
+                + ", real" * (not info.handles_complex),
                 "keeps its own" if info.keeps_time else "stopped from outside",
                 info.summary,
             )
@@ -61,19 +63,14 @@ def solvers(json: Json = False) -> None:
     )
 
 
-def _open(
-    source: Path, options: opt.SignalOptions
-) -> tuple[ps.UnitDiagonalSDP | ps.Solution, Array | None]:
-    """The problem, and the true signal if one is given."""
+def _open(source: Path, options: opt.SignalOptions) -> tuple[Source, Array | None]:
+    """The problem or its path, and the true signal if one is given."""
     if options.magnitudes is not None:
         cut = options.load(source)
         assert cut.magnitudes is not None
         return relax(cut.samples, cut.magnitudes, cut.missing, norm=options.norm), cut.clean
-    if source.suffix.lower() not in PROBLEM_SUFFIXES or options.gap or options.frame:
-        raise ps.InputError(
-            f"{source}: a signal needs --magnitudes; a problem file ends in one of "
-            f"{', '.join(PROBLEM_SUFFIXES)}"
-        )
+    if source.suffix.lower() in (*FORMATS, *LOSSY) or options.gap or options.frame:
+        raise ps.InputError(f"{source}: a signal needs --magnitudes")
     clean = None
     if options.reference is not None:
         clean = (
@@ -81,12 +78,14 @@ def _open(
             .load(options.reference)
             .samples
         )
-    return open_source(source), clean
+    return source, clean
 
 
 def inspect(
     source: SourceFile,
-    solver: Annotated[str | None, Option(help="See `phasecut solvers`; by default ipm.")] = None,
+    solver: Annotated[
+        str | None, Option(help="Such as ipm, the default, or bcd:sweeps=100.")
+    ] = None,
     time_limit: Annotated[
         float | None, Option(help="Seconds, for the solve and its report.")
     ] = None,
@@ -110,6 +109,8 @@ def inspect(
     header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
+    kind: Kind = None,
+    verbose: Verbose = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -120,8 +121,10 @@ def inspect(
     options = opt.SignalOptions.among(locals())
     outputs = [(figure, FIGURE_SUFFIXES), (save, (".npz",)), (export, SDPA_SUFFIXES)]
     check_outputs(outputs, [source, magnitudes], overwrite)
-    with working("Solving"):
-        report = ps.inspect(_open(source, options)[0], solver, time_limit=time_limit)
+    with working("Solving", verbose):
+        report = ps.inspect(
+            _open(source, options)[0], solver, time_limit=time_limit, kind=kind, verbose=verbose
+        )
         if figure is not None:
             save_figure(figure, report.figure())
         if save is not None:
@@ -129,21 +132,24 @@ def inspect(
         if export is not None:
             ps.write_sdpa(export, report.solution.sdp)
     if json:
-        names = ("effective_rank", "rounded_costs", "theorem_covers", "band")
+        names = ("effective_rank", "rounded_costs", "theorem_covers", "band", "rounded_value")
         facts = {name: getattr(report, name) for name in names}
         facts |= {name: getattr(report, name)[:20] for name in ("raw_spectrum", "slack_spectrum")}
+        shown = ("name", "order", "rank", "nullity", "strictly_complementary")
+        facts["blocks"] = [
+            {name: getattr(block, name) for name in shown} for block in report.blocks
+        ]
+        facts["note"] = report.solution.sdp.origin.note
         facts |= {"solution": solution_json(report.solution)}
         show_json(facts | {"tightness": tightness_json(report.tightness)})
         return
     say(str(report))
-    if source.suffix.lower() in SDPA_SUFFIXES:
-        say(_SDPA_NOTE)
 
 
 def compare(
     source: SourceFile,
     solver: Annotated[
-        list[str] | None, Option(help="Repeatable, or comma-separated; by default all installed.")
+        list[str] | None, Option(help="Such as ipm or bcd:sweeps=100. Repeatable; by default all.")
     ] = None,
     tier: Annotated[
         list[float] | None, Option(help="A gap to reach. Repeatable; by default 1e-3 and 1e-6.")
@@ -172,59 +178,49 @@ def compare(
     header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
+    kind: Kind = None,
+    verbose: Verbose = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Run several solvers on one problem, each isolated and checked, at matched accuracy.
 
+    Given a folder, it runs them on every problem there, to 1e-6 by default, and sums the times up.
+    Rows are saved as they finish: run it again to resume.
+
     Example: phasecut compare mcp100.dat-s --solver ipm,lowrank,scs --tier 1e-4 --figure race.png
     """
     options = opt.SignalOptions.among(locals())
+    if is_folder := source.is_dir():
+        output = output or Path(f"compare-{source.resolve().name}.csv")
     outputs = [(output, (".csv",)), (figure, FIGURE_SUFFIXES)]
     check_outputs(outputs, [source, magnitudes, reference], overwrite)
     if own_settings and tier:
         raise ps.InputError("give either --tier or --own-settings")
-    with working("Reading") as label:
+    with working("Reading", verbose) as label, relayed_warnings():
         problem, clean = _open(source, options)
         table = ps.compare(
             problem,
-            [name.strip() for names in solver for name in names.split(",")] if solver else None,
-            tiers=() if own_settings else tier or DEFAULT_TIERS,
+            split_solvers(solver) if solver else None,
+            tiers=() if own_settings else tier or DEFAULT_TIERS[is_folder:],
             reference=clean,
             time_limit=time_limit,
             memory_limit=None if memory_limit is None else memory_limit * 1e6,
             threads=threads,
             progress=label,
+            kind=kind,
+            output=output if is_folder else None,
+            verbose=verbose,
         )
     table["ser"] = table["ser"].clip(upper=MAX_SER)
-    if output is not None:
-        with atomic(output) as temporary:
-            safe = {
-                name: table[name].map(as_text, na_action="ignore")
-                for name in ("solver", "formulation", "message")
-            }
-            table.assign(**safe).to_csv(temporary, index=False)
+    if output is not None and not is_folder:
+        write_rows(output, table)
     if figure is not None:
         save_figure(figure, ps.comparison_figure(table))
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
     if json:
-        show_json(rows)
-        return
-
-    def show(columns: dict[str, str]) -> None:
-        headings = [name.replace("_", " ") for name in columns]
-        show_table(
-            headings, [[number(row[c], form) for c, form in columns.items()] for row in rows]
-        )
-        say("")
-
-    run = {"solver": "", "formulation": "", "tier": ".0e"}
-    show(run | {"claimed_status": "", "status": "", "objective": ".8g", "lower_bound": ".8g"})
-    quality = {"gap": ".0e", "rank": "d", "verdict": ""} | ({} if clean is None else {"ser": ".1f"})
-    show(run | quality | {"build_time": ".3f", "solve_time": ".3f", "peak_memory_mb": ".0f"})
-    show(run | dict.fromkeys(NAMES, ".0e"))
-    for row in rows:
-        if row["gap"] is None:
-            say(f"{row['solver']}: {row['status']}: {row['message']}")
-    if source.suffix.lower() in SDPA_SUFFIXES:
-        say(_SDPA_NOTE)
+        show_json(records(table))
+    elif is_folder:
+        show_suite(table)
+        say(f"Wrote {output}")
+    else:
+        show_comparison(table, with_ser=clean is not None)

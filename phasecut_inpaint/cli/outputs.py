@@ -54,7 +54,8 @@ def solution_json(solution: Solution | None) -> dict[str, Any] | None:
     """A solution without its arrays."""
     if solution is None:
         return None
-    return {name: getattr(solution, name) for name in SOLUTION_FACTS} | asdict(solution.residuals)
+    names = *SOLUTION_FACTS, "value", "bound", "upper_bound", "errors"
+    return {name: getattr(solution, name) for name in names} | asdict(solution.residuals)
 
 
 def tightness_json(tightness: Tightness) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ..files import ARRAY_SUFFIXES, SUFFIXES, Recording
 from ..signals import MAX_SER
 from . import inputs as opt
 from .outputs import Overwrite, check_outputs, solution_json, tightness_json
-from .terminal import Json, Seed, say, show_json, warn, working
+from .terminal import Json, Seed, Verbose, say, show_json, warn, working
 
 Output = Annotated[Path, Option("--output", "-o", help="The signal to write.")]
 
@@ -95,7 +95,9 @@ def inpaint(
     frame: opt.FrameSpan = None,
     reference: opt.Reference = None,
     method: Annotated[str, Option(help=f"One of {', '.join(methods.METHODS)}.")] = "auto",
-    solver: Annotated[str | None, Option(help="See `phasecut solvers`; by default ipm.")] = None,
+    solver: Annotated[
+        str | None, Option(help="Such as ipm, the default, or bcd:sweeps=100.")
+    ] = None,
     rounding: Annotated[str, Option(help="eigenvector, randomized or mean.")] = "eigenvector",
     noise: Annotated[
         float | None, Option(help="The noise's standard deviation per magnitude; else estimated.")
@@ -114,6 +116,7 @@ def inpaint(
     header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
+    verbose: Verbose = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -134,7 +137,7 @@ def inpaint(
     if noise is not None:
         require_positive("--noise", noise, or_zero=True)
     with (
-        working("Restoring"),
+        working("Restoring", verbose),
         clock.limited(time_limit),
         warnings.catch_warnings(record=True) as caught,
     ):

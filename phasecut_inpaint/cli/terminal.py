@@ -4,8 +4,9 @@ import json
 import math
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from importlib import metadata
 from typing import Annotated, Any
 
@@ -17,8 +18,10 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from phasecut_solvers import InputError
+from phasecut_solvers.support import output_to, watching
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Log the iterations, to standard error.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of every random choice.")]
 
 
@@ -77,15 +80,32 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def working(label: str) -> Iterator[Callable[[str], None]]:
-    """Show a spinner and a clock on a terminal. Gives a function that changes the label."""
+def working(label: str, verbose: bool = False) -> Iterator[Callable[[str], None]]:
+    """Show a spinner, a clock and the solver's gap on a terminal; or, if verbose, its whole log.
+
+    Gives a function that changes the label.
+    """
+    if verbose:  # on standard error, which leaves the output free for the result
+        with output_to(2), redirect_stdout(sys.stderr), watching(verbose=True):
+            yield warn
+        return
     console = _console(stderr=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    text = TextColumn("{task.description}{task.fields[gap]}", markup=False)
+    columns = SpinnerColumn(), text, TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task(label)
-        yield lambda text: bar.update(task, description=text)
+        task = bar.add_task(label, gap="")
+        with watching(on_gap=lambda gap: bar.update(task, gap=f", gap {gap:.0e}")):
+            yield lambda text: bar.update(task, description=text, gap="")
+
+
+@contextmanager
+def relayed_warnings() -> Iterator[None]:
+    """Print the library's warnings as plain lines."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: warn(str(message))
+        yield
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -10,17 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from phasecut_solvers import InputError
-from phasecut_solvers.formats import as_text, is_absent, is_data, is_number
+from phasecut_solvers.formats import (
+    CellRow,
+    as_text,
+    cell_values,
+    is_data,
+    is_even_ramp,
+    is_number,
+    split_cells,
+)
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import PathLike, read_lines
 
-MAX_BYTES = 50e6
+_MAX_BYTES = 50e6
 
-_COMMA_DECIMAL = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.I | re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})?", re.ASCII)
 _AXIS_NAME = re.compile(r"(time|t|index|idx|n|k|bin|f|freq|frequency|hz|seconds)(\b|_)", re.I)
-
-_Row = tuple[int, list[str]]  # a line number and its cells; a blank line has none
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,9 @@ def read_table(
     fits : callable, optional
         Whether a number of rows is possible, which can settle the last two.
     """
-    lines = read_lines(path, MAX_BYTES)
+    lines = read_lines(path, _MAX_BYTES)
     try:
-        rows = _upright(_split(lines[:-1] if lines[-1] == "" else lines, decimal))
+        rows = _upright(split_cells(lines[:-1] if lines[-1] == "" else lines, decimal))
         text = _text_columns(rows)
         names, body = _without_header(rows, text)
         if names is None and _starts_with_names(body, header, fits):
@@ -68,7 +72,7 @@ def read_table(
 
 def _table(
     header: list[str] | None,
-    body: list[_Row],
+    body: list[CellRow],
     text: list[int],
     decimal: str | None,
     blank_lines: str | None,
@@ -77,7 +81,7 @@ def _table(
     labels = {i: [cells[i] if i < len(cells) else "" for _, cells in body] for i in text}
     blank = _blank_rows(body)
     body = [(n, ["" if i in text else c for i, c in enumerate(row)]) for n, row in body]
-    cells = _numbers(body, decimal)
+    cells = cell_values(body, decimal)
     if header is not None and len(header) != cells.shape[1]:
         header = None
     # Trailing separators leave columns with nothing in them.
@@ -91,7 +95,7 @@ def _table(
 
 
 def _starts_with_names(
-    body: list[_Row], choice: str | None, fits: Callable[[int], bool] | None
+    body: list[CellRow], choice: str | None, fits: Callable[[int], bool] | None
 ) -> bool:
     """Is a first line such as `0` or `0,1` the column names that pandas makes up, or samples?"""
     (line, first), rest = body[0], [cells for _, cells in body[1:] if cells]
@@ -118,63 +122,7 @@ def _starts_with_names(
     )
 
 
-def _uncommented(lines: list[str]) -> list[tuple[int, str]]:
-    """The numbered lines that are no comments. Among the data, `#` and capitals may be an error
-    value that we do not know, and `####` a number too wide, so these are refused as cells."""
-    kept, among_data = [], False
-    for number, line in enumerate(lines, 1):
-        first = re.split(r"[\s,;|]", line, maxsplit=1)[0]
-        if re.match(r"#|%|sep=", line) and not is_absent(first):
-            could_be_cell = re.fullmatch(r"#[^a-z]+", first) is not None
-            if not (could_be_cell and among_data):
-                continue
-        among_data = among_data or bool(line.strip())
-        kept.append((number, line))
-    return kept
-
-
-def _split(lines: list[str], decimal: str | None) -> list[_Row]:
-    numbered = _uncommented(lines)
-    numeric = [line.strip(" ") for _, line in numbered if re.match(r"""[\s"',;+.|-]*\d""", line)]
-    sample = "\n".join(numeric[-2000:] or lines)
-    delimiter = next((mark for mark in ";\t|" if mark in sample), None)
-    if delimiter is None and "," in re.sub('"[^"]*"', "", sample):
-        words = [line for _, line in numbered if line.strip()[:1].isalpha() and not is_data(line)]
-        if not _commas_are_decimal(numeric, words, decimal):
-            delimiter = ","
-    rows = []
-    for number, line in numbered:
-        if not line.strip():
-            cells = []
-        elif delimiter is None:
-            cells = re.findall(r'"[^"]*"|\S+', line)
-        else:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        rows.append((number, [cell.strip().strip("\"'").strip() for cell in cells]))
-    return rows
-
-
-def _commas_are_decimal(numeric: list[str], words: list[str], decimal: str | None) -> bool:
-    """Is `3,25` one number or two? Asked only where no other separator appears."""
-    if decimal is not None:
-        return decimal == "comma"
-    cells = [cell for line in numeric for cell in line.split()]
-    if not cells or not all(_COMMA_DECIMAL.fullmatch(cell) for cell in cells):
-        return False
-    if any(re.search(r"^-0,|,0\d|,\d{11}|e", cell, re.I) for cell in cells):
-        return True
-    whole = np.array([float(cell.partition(",")[0]) for cell in cells])
-    if all("," in cell for cell in cells) and (
-        _is_even_ramp(whole) or (words and "," in words[-1])
-    ):
-        return False
-    raise InputError(
-        f"{next(cell for cell in cells if ',' in cell)!r} could be one number or two columns; "
-        "pass --decimal comma or --decimal point"
-    )
-
-
-def _upright(rows: list[_Row]) -> list[_Row]:
+def _upright(rows: list[CellRow]) -> list[CellRow]:
     """Turn a table whose series run along its rows."""
     series = [(n, cells) for n, cells in rows if sum(map(is_number, cells)) > 1]
     width = max((len(cells) for _, cells in series), default=0)
@@ -186,7 +134,7 @@ def _upright(rows: list[_Row]) -> list[_Row]:
     return [(series[0][0], list(cells)) for cells in zip(*(c for _, c in series), strict=True)]
 
 
-def _text_columns(rows: list[_Row]) -> list[int]:
+def _text_columns(rows: list[CellRow]) -> list[int]:
     """Columns such as labels or dates: beside numbers, they hold words and never a number."""
     data = [cells for _, cells in rows if any(map(is_number, cells))]
     width = min(map(len, data[len(data) // 2 :]), default=0)
@@ -198,7 +146,7 @@ def _text_columns(rows: list[_Row]) -> list[int]:
     ]
 
 
-def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None, list[_Row]]:
+def _without_header(rows: list[CellRow], text: list[int]) -> tuple[list[str] | None, list[CellRow]]:
     """Set aside titles and a header: the lines of words above the first numbers."""
     header, start, several = None, 0, False
     width = next((len(cells) for _, cells in reversed(rows) if any(map(is_number, cells))), 0)
@@ -217,48 +165,14 @@ def _without_header(rows: list[_Row], text: list[int]) -> tuple[list[str] | None
     raise InputError("it holds no numbers")
 
 
-def _numbers(rows: list[_Row], decimal: str | None) -> Array:
-    """The cells as floats."""
-    width = max(len(cells) for _, cells in rows)
-    written = [(n, cell) for n, cells in rows for cell in cells if not is_absent(cell)]
-    for number, cell in written:
-        if not is_number(cell):
-            raise InputError(f"line {number}: {cell[:30]!r} is not a number")
-    if commas := [(n, cell) for n, cell in written if "," in cell]:
-        where = f"line {commas[0][0]}: the comma in {commas[0][1]!r}"
-        if decimal == "point" or any("." in cell for _, cell in written):
-            raise InputError(f"{where} is among decimal points; remove thousands separators")
-        if decimal is None and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
-            raise InputError(
-                f"{where} could separate thousands; pass --decimal comma if it does not"
-            )
-    values = np.full((len(rows), width), np.nan)
-    filled = max(max((i for i, c in enumerate(cells) if c), default=0) for _, cells in rows) + 1
-    for row, (number, cells) in zip(values, rows, strict=True):
-        if any(cells) and len(cells) < filled:
-            raise InputError(f"line {number}: {len(cells)} of {filled} cells; is it cut off?")
-        row[: len(cells)] = [float(c.replace(",", ".")) if is_number(c) else np.nan for c in cells]
-    return values
-
-
-def _blank_rows(rows: list[_Row]) -> Array:
+def _blank_rows(rows: list[CellRow]) -> Array:
     """A lone "" is how a single column marks an empty cell, so it is not blank."""
     return np.array([not any(cells) and len(cells) != 1 for _, cells in rows])
 
 
-def _is_even_ramp(column: Array) -> bool:
-    """Whether it rises in equal steps, as printed to a few digits. It may wrap, like `fftfreq`."""
-    if len(column) < 3 or not np.isfinite(column).all():
-        return False
-    steps = np.diff(column)
-    if np.count_nonzero(steps < 0) == 1 and column[0] == 0 > column[-1]:
-        steps = steps[steps >= 0]
-    return bool(steps.mean() > 0 and np.all(np.abs(steps - steps.mean()) < 0.7 * steps.mean()))
-
-
 def _axes(cells: Array, header: Sequence[str] | None) -> list[int]:
     """The columns of time, frequency or index. At least one column is left for values."""
-    axes = [i for i, column in enumerate(cells.T) if _is_even_ramp(column)]
+    axes = [i for i, column in enumerate(cells.T) if is_even_ramp(column)]
     if header and _AXIS_NAME.match(header[0]):
         if cells.shape[1] == 1 and axes:
             raise InputError(f"it holds the column {header[0]!r}, and no values")

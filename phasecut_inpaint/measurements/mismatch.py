@@ -14,7 +14,7 @@ from scipy import fft
 from phasecut_solvers import LowRank, TooLargeError, solve
 from phasecut_solvers.numerics import Array, phases
 from phasecut_solvers.problems import PhaseCutSDP
-from phasecut_solvers.support import clock
+from phasecut_solvers.support import clock, watching
 
 from ..problem import NORMS, mirror_average, whole_spectrum
 from .conventions import SCALES, Convention
@@ -136,7 +136,8 @@ def _proved_share(sdp: PhaseCutSDP, upper: float, unproved: float) -> float:
     seconds = None if np.isinf(clock.remaining()) else max(clock.remaining(), 1e-3)
     try:
         backend = LowRank(upper / 20, max_iterations=60, rank=4)
-        return solve(sdp, backend, time_limit=seconds).lower_bound / sdp.scale
+        with watching(verbose=False):
+            return solve(sdp, backend, time_limit=seconds).lower_bound / sdp.scale
     except TooLargeError:
         return unproved
 

@@ -46,7 +46,7 @@ def certify_fit(sdp: PhaseCutSDP, fit: Estimate) -> Solution | None:
         t = -float((form.counts * y) @ np.abs(form.spectrum(fill / form.unit)) ** 2)
         answer = Answer(
             status=Status.OPTIMAL,
-            factor=sdp._point_of(fill)[:, None],
+            factor=sdp.point_of(fill)[:, None],
             dual=form.lift_dual(y, t),
             formulation="reduced",
             message="a dual built for an exact fit",

@@ -1,10 +1,11 @@
-"""Solve, certify and judge unit-diagonal SDPs: minimise tr(M U) with diag U = 1 and U ⪰ 0.
+"""Solve, check, inspect and compare semidefinite programs.
 
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
 from .backends import (
     BCD,
+    CSDP,
     IPM,
     QICS,
     SCS,
@@ -19,17 +20,19 @@ from .backends import (
     solve,
 )
 from .checks import Tightness, Verdict, round_solution, tightness
-from .formats import load, read_sdpa, save, write_sdpa
-from .modelling import register_with_cvxpy
-from .problems import Answer, Solution, Status, Step, UnitDiagonalSDP
+from .formats import load, read, read_sdpa, save, write_sdpa
+from .modelling import from_cvxpy, register_with_cvxpy
+from .problems import SDP, Answer, Solution, Status, Step, UnitDiagonalSDP
 from .reports import Inspection, compare, comparison_figure, inspect
 from .support import InputError, TooLargeError
 
 __all__ = [
     "BCD",
+    "CSDP",
     "IPM",
     "QICS",
     "SCS",
+    "SDP",
     "SDPA",
     "Answer",
     "Clarabel",
@@ -49,9 +52,11 @@ __all__ = [
     "check_conformance",
     "compare",
     "comparison_figure",
+    "from_cvxpy",
     "inspect",
     "list_solvers",
     "load",
+    "read",
     "read_sdpa",
     "register_with_cvxpy",
     "round_solution",

@@ -162,7 +162,7 @@ def agreement(bench: Bench) -> Iterator[Line]:
     yield "scs with its defaults, L = 64, 25 %", f"median SER {np.median(runs['ser']):.1f} dB"
 
 
-def _race(sdp: ps.UnitDiagonalSDP, solver: str | ps.Solver, tier: float) -> Trial:
+def _race(sdp: ps.SDP, solver: str | ps.Solver, tier: float) -> Trial:
     with Sandbox(1) as sandbox:
         return run_trial(sandbox, sdp, solver, tier=tier, time_limit=_RACE_SECONDS)
 

@@ -24,7 +24,7 @@ from phasecut_inpaint.cli import (
     warn,
     working,
 )
-from phasecut_solvers.backends import installed_names, resolve
+from phasecut_solvers.backends import installed_names, resolve, split_solvers
 from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.support import atomic, require_choice, require_positive
 
@@ -46,8 +46,8 @@ Sdpa = Annotated[Path | None, Option(help="A folder of SDPA files.")]
 _QUICK_SOLVERS = ("ipm", "bcd", "lowrank", "scs", "scs-native")
 
 
-def _read_sdpa_folder(folder: Path) -> tuple[tuple[tuple[str, ps.UnitDiagonalSDP], ...], str]:
-    """The unit-diagonal problems in a folder, and a digest of their files."""
+def _read_sdpa_folder(folder: Path) -> tuple[tuple[tuple[str, ps.SDP], ...], str]:
+    """The problems in a folder, and a digest of their files."""
     problems, digest = [], hashlib.sha256()
     for path in find_files(folder, SDPA_SUFFIXES, "--sdpa"):
         try:
@@ -92,7 +92,11 @@ def _study_command(name: str) -> Callable[..., None]:
         if time_limit is None:
             time_limit = 1.0 if quick and name == "solvers" else design.time_limit
         require_positive("--time-limit", time_limit)
-        names = [resolve(each).name for each in solver or ()]
+        names = [
+            each if ":" in each else found.name
+            for each in split_solvers(solver or ())
+            for found in [resolve(each)]
+        ]
         if compares_solvers and not names:
             names = list(_QUICK_SOLVERS) if quick else installed_names()
         sdps, files = ((), None) if sdpa is None else _read_sdpa_folder(sdpa)

@@ -34,7 +34,7 @@ class Plan:
     quick: bool
     time_limit: float
     solvers: tuple[str, ...]
-    sdps: tuple[tuple[str, ps.UnitDiagonalSDP], ...] = ()
+    sdps: tuple[tuple[str, ps.SDP], ...] = ()
 
     def pick(self, full: Any, quick: Any) -> Any:
         """A setting of the full study, or its small stand-in for `--quick`."""

@@ -5,32 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from phasecut_solvers.figures import plain, style_of, tidy
+from phasecut_solvers.figures import draw_profile, tidy
+from phasecut_solvers.reports import shifted_geometric_mean
 
 from .charts import Exhibit, count_of, formulations, legend, method_curves, panels, runs_per_point
-from .summaries import (
-    charged_time,
-    median,
-    performance_ratios,
-    rate,
-    shifted_geometric_mean,
-    solved,
-)
+from .summaries import charged_time, median, performance_ratios, rate, solved
 
 
 def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """For each family of problems: a scoreboard, a performance profile, and growth with size."""
     for family, part in rows.groupby("part", sort=False):
         figure, (profile, seconds, memory) = panels(3)
-        ratios = performance_ratios(part)
-        widest = 2 * max([50.0, *ratios[np.isfinite(ratios)]])
-        for name, runs in ratios.groupby(part["method"], sort=False):
-            steps = np.concatenate([[1.0], np.sort(runs[np.isfinite(runs)]), [widest]])
-            shares = [100 * np.mean(runs <= step) for step in steps]
-            style = style_of(str(name), markevery=[-1], markersize=4)
-            profile.step(steps, shares, where="post", label=plain(str(name)), **style)
+        draw_profile(profile, performance_ratios(part), part["method"])
         problems = runs_per_point(part, "method")
-        tidy(profile, xscale="log", xlabel="time over the fastest solver's", ylim=(-3, 103))
         profile.set_ylabel(f"problems solved (%), {problems}")
         done = part[solved(part)].assign(memory=lambda t: t["peak_memory_mb"].clip(lower=1))
         method_curves(seconds, done, "size", lambda cell: median(cell["time"]))

@@ -24,7 +24,7 @@ _EXHIBITS: dict[str, Callable[[pd.DataFrame], Iterator[Exhibit]]] = {
     "length": exhibits_paper.length,
     "noise": exhibits_paper.noise,
 }
-_NO_RESULT = ("timeout", "memory", "crash", "error", "refused", "unavailable")
+_NO_RESULT = ("timeout", "memory", "crash", "error", "refused", "unavailable", "unsupported")
 
 
 def write_report(folder: Path) -> Path:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from phasecut_solvers.reports import over_the_best
+
 RECOVERED_ABOVE = 20.0  # dB
 
 
@@ -52,13 +54,8 @@ def charged_time(rows: pd.DataFrame) -> pd.Series:
     return rows["time"].where(solved(rows), rows["time_limit"])
 
 
-def shifted_geometric_mean(seconds: pd.Series, shift: float = 0.1) -> float:
-    """exp(mean(log(t + shift))) - shift. The shift keeps trivial runs from ruling the mean."""
-    return float(np.exp(np.log(seconds + shift).mean()) - shift)
-
-
 def performance_ratios(rows: pd.DataFrame) -> pd.Series:
     """Each run's time over the best on its problem (Dolan and Moré); infinite for a failure."""
     seconds = rows["time"].where(solved(rows), np.inf)
     problem = [rows[name].fillna(-1) for name in ("source", "length", "signal")]
-    return (seconds / seconds.groupby(problem).transform("min")).fillna(np.inf)
+    return over_the_best(seconds, problem)

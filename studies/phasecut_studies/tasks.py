@@ -45,7 +45,7 @@ class Task:
     """It carries its data, so a worker needs no shared disk. `labels` are columns of its rows."""
 
     labels: Row
-    problem: Case | ps.UnitDiagonalSDP
+    problem: Case | ps.SDP
     work: Methods | Backend
     time_limit: float
 

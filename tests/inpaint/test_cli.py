@@ -190,3 +190,18 @@ def test_small_courtesies(command, files):
     assert "--method spain and --method janssen" in command("phasecut inpaint x.npy -o y.npy")[2]
     code, out, err = command("phasecut inpaint x.npy -m b.npy -o y.npy")
     assert (code, out.count("\n"), out.startswith("Nothing is missing"), err) == (0, 1, True, "")
+
+
+def test_a_solver_comes_twice_with_its_own_options(command):
+    np.save("m.npy", np.random.default_rng(0).standard_normal(30) * np.eye(30) + np.ones((30, 30)))
+    solvers = "bcd:sweeps=1,barrier=0.5,bcd,ipm:tolerance=0.1"
+    code, out, err = command(
+        f"phasecut compare m.npy --solver {solvers} --tier 1e-5 --json --verbose"
+    )
+    rows = json.loads(out)
+    assert [(row["options"], row["reached"]) for row in rows] == [
+        ("sweeps=1,barrier=0.5", False),
+        ("", True),
+        ("tolerance=0.1", False),
+    ]
+    assert (code, rows[0]["iterations"], err.count("lower bound")) == (0, 1, 3)

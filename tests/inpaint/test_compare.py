@@ -16,7 +16,7 @@ def test_solvers_are_compared_at_matched_accuracy(speech_problem):
     assert table["reached"].all()
     assert table["ser"][1] > table["ser"][0] + 10
     assert (table.filter(like="dimacs").iloc[1].abs() < 1e-7).all()
-    assert len(pc.comparison_figure(table).axes[0].lines) == 4
+    assert len(pc.comparison_figure(table).axes[0].lines) == 2 * 2 + 2  # paths, results, tiers
 
 
 def test_each_accident_is_a_row():

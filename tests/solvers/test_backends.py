@@ -10,6 +10,7 @@ import phasecut_inpaint as pc
 import phasecut_solvers as ps
 from phasecut_solvers.backends.lowrank.trust_region import TrustRegion
 from phasecut_solvers.numerics.linalg import inner, row_inner, unit_rows
+from phasecut_solvers.support.process import flush_output
 
 CONVERGING = [
     ps.IPM(),
@@ -18,12 +19,12 @@ CONVERGING = [
     ps.LowRank(),
     ps.SCS(),
     ps.SCS(formulation="rescaled"),
-    ps.Clarabel(formulation="dual"),
     ps.NativeSCS(),
     ps.Clarabel(),
     ps.Cvxpy("clarabel", formulation="as-written"),
     ps.QICS(),
     ps.SDPA(),
+    ps.CSDP(),
 ]
 
 
@@ -57,7 +58,7 @@ def test_independent_solvers_agree_on_a_noisy_problem(speech_problem, length):
 
 
 @pytest.mark.parametrize("form", ["reduced", "rescaled"])
-@pytest.mark.parametrize("peer", [ps.QICS, ps.SDPA])
+@pytest.mark.parametrize("peer", [ps.QICS, ps.SDPA, ps.CSDP])
 def test_the_peers_agree_in_the_other_formulations(speech_problem, peer, form):
     if peer().unavailable():
         pytest.skip(f"{peer.name} is not installed")
@@ -206,6 +207,9 @@ def test_a_missing_peer_says_how_to_install_it(monkeypatch):
         (lambda: ps.solve(ps.UnitDiagonalSDP(np.eye(2)), "nope"), "ipm, bcd, lowrank"),
         (lambda: ps.solve(ps.UnitDiagonalSDP(np.eye(2)), time_limit=0), "time_limit"),
         (lambda: ps.UnitDiagonalSDP(np.eye(2)).to_cvxpy("reduced"), "inpainting"),
+        (lambda: ps.solve(ps.UnitDiagonalSDP(np.eye(2)), "bcd:sweep=3"), "sweeps, barrier"),
+        (lambda: ps.solve(ps.UnitDiagonalSDP(np.eye(2)), "bcd:100"), "NAME=VALUE"),
+        (lambda: ps.solve(ps.UnitDiagonalSDP(np.eye(2)), "bcd:sweeps=many"), "integer"),
         (lambda: ps.BCD(sweeps=0), "sweeps"),
         (lambda: ps.BCD(barrier=1), "barrier"),
         (lambda: ps.SCS(formulation="other"), "formulation"),
@@ -238,3 +242,17 @@ def test_an_exception_is_a_failed_solve(monkeypatch):
     solution = ps.solve(ps.UnitDiagonalSDP(1 - np.eye(3)), "scs-native")
     assert (solution.status, solution.message) == ("failed", "Panic: in a library")
     assert solution.lower_bound <= -3 <= solution.objective
+
+
+@pytest.mark.parametrize(
+    "name", ["ipm", "bcd", "lowrank", "scs", "scs-native", "clarabel", "qics", "sdpa", "csdp"]
+)
+def test_a_back_end_prints_only_when_asked(capfd, name):
+    if name not in [info.name for info in ps.list_solvers() if info.problem is None]:
+        pytest.skip(f"{name} is not installed")
+    sdp = ps.UnitDiagonalSDP(random_cost(4, 0))
+    ps.solve(sdp, name)
+    assert capfd.readouterr().out == ""
+    ps.solve(sdp, name, verbose=True, time_limit=60 if name == "sdpa" else None)
+    flush_output()
+    assert capfd.readouterr().out.count("\n") > 2

@@ -37,9 +37,10 @@ def test_sdpa_as_people_write_it(tmp_path, encoding):
         ("0 1 2 3 -1", "0 1 2 1 -1", "line 10: duplicate of the entry on line 8"),
         ("3 1 3 3 1\n", "3 1 3", "line 13.*cut off"),
         ("3 1 3 3 1\n", "", "constraint 3 has no entry"),
-        ("2 1 2 2 2", "2 1 2 2 4", "not a unit-diagonal.*fixed to 0.5"),
-        ("2 1 2 2 2", "2 1 1 2 2", "not one diagonal entry"),
-        ("1 = nBLOCK", "2", "2 blocks"),
+        ("2 1 2 2 2", "2 2 2 2 2", "line 12: the block is out of range"),
+        ("2 1 2 2 2", "4 1 2 2 2", "line 12: the matrix number"),
+        ("(3)", "(-3)", "line 8.*off the diagonal"),
+        ("(3)", "(1e12)", "line 5.*size"),
         ("0 1 2 3 -1", "0 1 2 4 -1", "line 10.*out of range"),
         ("0 1 2 3 -1", "0 1 2 3 1.2.3", "line 10.*not a number"),
     ],
@@ -50,10 +51,10 @@ def test_a_bad_sdpa_file_names_the_line_or_cause(tmp_path, old, new, message):
         ps.read_sdpa(path)
 
 
-@pytest.mark.parametrize("name", ["theta1", "truss1"])
-def test_other_sdplib_problems_are_refused(shared, name):
-    with pytest.raises(ps.InputError, match="not a unit-diagonal problem"):
-        ps.read_sdpa(shared / "sdplib" / f"{name}.dat-s")
+def test_every_sdplib_problem_is_read(shared):
+    problems = {path.stem: ps.read(path) for path in (shared / "sdplib").glob("*.dat-s")}
+    tuned = {name for name, sdp in problems.items() if isinstance(sdp, ps.UnitDiagonalSDP)}
+    assert (len(problems), tuned) == (37, {name for name in problems if name[:3] in ("mcp", "max")})
 
 
 @given(size=st.integers(1, 9), seed=st.integers(0, 999), lost=st.floats(0, 1))

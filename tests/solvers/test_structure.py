@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from phasecut_solvers.backends.ipm import schur
+from phasecut_solvers.backends.ipm import reduced_schur as schur
 from phasecut_solvers.problems import PhaseCutSDP
 
 
@@ -62,6 +62,6 @@ def test_the_normal_matrix_matches_a_numerical_jacobian(setting):
 @pytest.mark.parametrize("size", [1e-6, 1e-2, 1, 100])
 def test_any_dual_is_repaired_to_a_feasible_one(setting, size):
     sdp, _, _, rng = setting
-    repaired = sdp._feasible_dual(size * rng.standard_normal(sdp.size))[0]
+    repaired = sdp.feasible_dual(size * rng.standard_normal(sdp.size))[0]
     lowest = np.linalg.eigvalsh(sdp.cost - np.diag(repaired))[0]
     assert lowest >= -1e-12 * max(sdp.scale, abs(repaired).max())

@@ -5,12 +5,22 @@ from .bcd import BCD
 from .conformance import check_conformance
 from .ipm import IPM
 from .lowrank import LowRank
-from .peers import QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS
-from .registry import create, installed_names, list_solvers, resolve
-from .solving import admit, check, solve, timed_run
+from .peers import CSDP, QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS
+from .registry import (
+    aimed_at,
+    configured,
+    create,
+    installed_names,
+    list_solvers,
+    options_text,
+    resolve,
+    split_solvers,
+)
+from .solving import admit, check, formulation_of, read_out, solve, timed_run
 
 __all__ = [
     "BCD",
+    "CSDP",
     "IPM",
     "QICS",
     "SCS",
@@ -21,13 +31,19 @@ __all__ = [
     "NativeSCS",
     "Solver",
     "admit",
+    "aimed_at",
     "check",
     "check_conformance",
+    "configured",
     "create",
+    "formulation_of",
     "installed_names",
     "list_solvers",
     "missing_package",
+    "options_text",
+    "read_out",
     "resolve",
     "solve",
+    "split_solvers",
     "timed_run",
 ]

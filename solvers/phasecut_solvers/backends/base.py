@@ -2,12 +2,14 @@
 
 import copy
 import importlib.util
+import math
 import time
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
-from ..problems import FORMULATIONS, Answer, Step, UnitDiagonalSDP
-from ..support import require_choice, require_count, require_positive
+from ..problems import FORMULATIONS, Answer, Step
+from ..support import require_choice, require_count, require_positive, watcher
 
 
 class Solver(ABC):
@@ -22,6 +24,9 @@ class Solver(ABC):
         The accuracy that the back end aims for. Its claim of optimality is checked against it.
     handles_complex : bool
         If False, complex problems are refused.
+    handles_general : bool
+        Whether `run` takes any `SDP`, through its `program`. If False it is given only a
+        `UnitDiagonalSDP`.
     keeps_time : bool
         Whether `run` honours its time limit. If False, `solve` enforces a limit by running the
         back end in a process that it can stop.
@@ -30,23 +35,26 @@ class Solver(ABC):
     name: str = "custom"
     tolerance: float | None = 1e-6
     handles_complex: bool = True
+    handles_general: bool = False
     keeps_time: bool = False
     #: What `run` imports, so that loading it can be kept off the clock.
     _modules: tuple[str, ...] = ()
+    #: The options that were written beside its name, which an accuracy tier leaves as they are.
+    _written: Mapping[str, Any] = {}
 
     @abstractmethod
-    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+    def run(self, sdp: Any, time_limit: float) -> Answer:
         """Solve `sdp` within `time_limit` seconds, which may be infinite."""
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
+    def memory(self, sdp: Any) -> float:
         """An estimate of the bytes that `run` needs. A solve that cannot fit is refused."""
         return 0.0
 
-    def _form(self, sdp: UnitDiagonalSDP) -> str:
+    def _form(self, sdp: Any) -> str:
         """The formulation that `run` will use."""
         return "as-written"
 
-    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+    def _longest_step(self, sdp: Any) -> float:
         """The dense flops that `run` can spend between two looks at the clock."""
         return 0.0
 
@@ -79,12 +87,12 @@ def missing_package(module: str, package: str) -> str | None:
 class Progress:
     """The clock and the history of one run."""
 
-    def __init__(self, time_limit: float, unit: float = 1.0) -> None:
+    def __init__(self, time_limit: float) -> None:
         self._start = time.perf_counter()
         self._time_limit = time_limit
-        self._unit = unit
         self.build_time = 0.0
-        self.steps: list[Step] = []
+        self._steps: list[Step] = []
+        self._gaps: list[float] = []
 
     def remaining(self) -> float:
         """Seconds left, at least a millisecond, since solvers take zero to mean no limit."""
@@ -102,8 +110,23 @@ class Progress:
         """Mark the end of building and the start of solving."""
         self.build_time = self.elapsed()
 
-    def record(self, iteration: int, objective: float, bound: float) -> None:
-        """Add a step, given in multiples of `unit`."""
+    def record(self, iteration: int, objective: float, bound: float, gap: float) -> None:
+        """Add a step, and tell whoever is watching."""
         seconds = self.elapsed() - self.build_time
-        values = float(objective * self._unit), float(bound * self._unit)
-        self.steps.append(Step(iteration, seconds, *values))
+        step = Step(iteration, seconds, float(objective), float(bound))
+        verbose, on_gap = watcher()
+        if verbose:
+            heading = (
+                f"{'step':>6} {'seconds':>9} {'objective':>17} {'lower bound':>17} {'gap':>8}\n"
+            )
+            line = f"{iteration:6d} {seconds:9.3f} {step[2]:17.9e} {step[3]:17.9e} {gap:8.1e}"
+            print(heading * (not self._steps) + line, flush=True)  # noqa: T201
+        if on_gap is not None and math.isfinite(gap):
+            on_gap(gap)
+        self._steps.append(step)
+        self._gaps.append(float(gap))
+
+    def fields(self) -> dict[str, Any]:
+        """What it knows of an `Answer`."""
+        history, gaps = tuple(self._steps), tuple(self._gaps)
+        return {"build_time": self.build_time, "history": history, "gaps": gaps}

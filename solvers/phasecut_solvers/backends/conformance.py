@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from ..problems import PhaseCutSDP, Status, UnitDiagonalSDP
+from ..problems import SDP, PhaseCutSDP, Status, UnitDiagonalSDP
 from ..support import require_positive
 from .base import Solver
 from .registry import resolve
@@ -38,6 +38,27 @@ def _cases() -> Iterator[tuple[str, UnitDiagonalSDP, float]]:
     yield "inpainting", PhaseCutSDP(signal, magnitudes, np.arange(12) // 2 == 2), 0.0
 
 
+def _general_failures(backend: Solver, accuracy: float) -> Iterator[str]:
+    """λ_min of a matrix, through every kind of block; and two problems with no optimum."""
+    C, eye, one = np.array([[2, 1j], [-1j, 2]]), np.eye(2), np.ones(1)
+    C = C if backend.handles_complex else np.abs(C)
+    rows = [({0: eye, 1: -one}, "==", 0.0), ({1: one, 2: -one}, ">=", 1.0)]
+    cases = {
+        Status.OPTIMAL: SDP([C, 0 * one, one], rows, free=[1]),
+        Status.INFEASIBLE: SDP(C, [(eye, "<=", -1.0)]),
+        Status.UNBOUNDED: SDP(-C, [(np.diag([1.0, -1.0]), "==", 0.0)]),
+    }
+    for status, sdp in cases.items():
+        solution = solve(sdp, backend)
+        if status is not Status.OPTIMAL and solution.status is not status:
+            yield f"a general SDP that is {status}: it ended as {solution.status}"
+        elif (
+            status is Status.OPTIMAL
+            and not max(abs(solution.objective - 1), solution.residuals.gap) <= accuracy
+        ):
+            yield f"a general SDP: ended at {solution.objective:.8g}, not 1: {solution.residuals}"
+
+
 def check_conformance(solver: str | Solver, *, accuracy: float = 1e-4) -> None:
     """Test a back end on problems with known optima. Call it from your own test suite.
 
@@ -55,7 +76,11 @@ def check_conformance(solver: str | Solver, *, accuracy: float = 1e-4) -> None:
     """
     require_positive("accuracy", accuracy)
     backend = resolve(solver)
-    failures = []
+    general = backend.handles_general and getattr(backend, "formulation", None) not in (
+        "rescaled",
+        "reduced",
+    )
+    failures = list(_general_failures(backend, accuracy)) if general else []
     for name, sdp, optimum in _cases():
         if sdp.is_complex and not backend.handles_complex:
             continue

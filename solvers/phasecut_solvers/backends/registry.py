@@ -1,20 +1,25 @@
 """Back ends by name: ours, plug-ins, and whatever else CVXPY has installed."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from importlib.metadata import entry_points
+from typing import Any, cast
 
 from ..support import InputError
 from .base import Solver
 from .bcd import BCD
 from .ipm import IPM
 from .lowrank import LowRank
-from .peers import QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS, cvxpy_sdp_solvers
+from .peers import CSDP, QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS, cvxpy_sdp_solvers
 
 ENTRY_POINT_GROUP = "phasecut.solvers"
 
 _BUILT_IN: dict[str, Callable[[], Solver]] = {
-    backend.name: backend for backend in (IPM, BCD, LowRank, SCS, NativeSCS, Clarabel, QICS, SDPA)
+    backend.name: backend
+    for backend in (IPM, BCD, LowRank, SCS, NativeSCS, Clarabel, QICS, SDPA, CSDP)
 }
 
 
@@ -27,6 +32,7 @@ class SolverInfo:
     handles_complex: bool
     keeps_time: bool
     problem: str | None
+    handles_general: bool = False
 
 
 def _names() -> list[str]:
@@ -51,9 +57,79 @@ def _by_name(name: str) -> Solver:
     return Cvxpy(name)
 
 
+def option_names(backend: Solver) -> list[str]:
+    """The options that a back end was made with."""
+    return (
+        [f.name for f in fields(backend) if f.name != "name"]
+        if dataclasses.is_dataclass(backend)
+        else []
+    )
+
+
+def configured(backend: Solver, options: Mapping[str, Any]) -> Solver:
+    """A copy with these options. A wrong one is answered with the list of right ones."""
+    if not options:
+        return backend
+    known = option_names(backend)
+    if isinstance(backend, Cvxpy):  # what is not ours is the solver's own
+        theirs = {key: value for key, value in options.items() if key not in known}
+        options = {key: options[key] for key in options if key in known}
+        options |= {"options": {**backend.options, **theirs}}
+    if wrong := [key for key in options if key not in known]:
+        choice = f"choose from {', '.join(known)}" if known else "it has none"
+        raise InputError(f"solver: {backend.name} has no option {wrong[0]!r}; {choice}")
+    return replace(cast(Any, backend), **options)
+
+
+def _from_text(text: str) -> Solver:
+    """A name, then options: "bcd:sweeps=100,barrier=0.1"."""
+    name, *pairs = re.split("[:,]", text.replace(" ", ""))
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not value:
+            raise InputError(
+                f"solver: {text!r}: write each option as NAME=VALUE, as in bcd:sweeps=100"
+            )
+        options[key.replace("-", "_")] = _literal(value)
+    backend = configured(_by_name(name.lower()), options)
+    if options:
+        object.__setattr__(backend, "_written", options)
+    return backend
+
+
+def _literal(text: str) -> Any:
+    with suppress(ValueError):
+        number = float(text)
+        return int(number) if number.is_integer() else number
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def split_solvers(texts: Iterable[str]) -> list[str]:
+    """The solvers in comma-separated lists. A NAME=VALUE belongs to the solver before it."""
+    return [part.strip() for text in texts for part in re.split(r",(?![^:,]*=)", text)]
+
+
+def options_text(backend: Solver) -> str:
+    """The options that set a back end apart from the one that its name alone gives."""
+    options = dict(backend._written)
+    if not options and dataclasses.is_dataclass(backend):
+        values = {f.name: (getattr(backend, f.name), f.default) for f in fields(backend)}
+        options = {
+            key: now for key, (now, usual) in values.items() if now != usual and key != "name"
+        }
+        options |= options.pop("options", {})
+    return ",".join(f"{key}={value}" for key, value in options.items())
+
+
+def aimed_at(backend: Solver, tolerance: float) -> Solver:
+    """A copy that runs to this accuracy, as far as the options written beside its name allow."""
+    return configured(backend.with_tolerance(tolerance), backend._written)
+
+
 def create(solver: str | Solver) -> Solver:
     """The back end that a name or an instance stands for, whether or not it is installed."""
-    backend = _by_name(solver.lower()) if isinstance(solver, str) else solver
+    backend = _from_text(solver) if isinstance(solver, str) else solver
     if not isinstance(backend, Solver):
         raise InputError(f"solver: expected a name or a Solver instance, got {solver!r}")
     return backend
@@ -78,7 +154,9 @@ def list_solvers() -> list[SolverInfo]:
             continue
         summary = (type(backend).__doc__ or "").strip().partition("\n")[0]
         abilities = backend.handles_complex, backend.keeps_time
-        listing.append(SolverInfo(name, summary, *abilities, backend.unavailable()))
+        listing.append(
+            SolverInfo(name, summary, *abilities, backend.unavailable(), backend.handles_general)
+        )
     return listing
 
 

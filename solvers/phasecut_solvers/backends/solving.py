@@ -6,35 +6,46 @@ import time
 from dataclasses import replace
 
 from ..checks import certify
-from ..problems import Answer, Solution, Status, UnitDiagonalSDP
+from ..problems import SDP, Answer, Solution, Status
 from ..support import (
     InputError,
     Sandbox,
+    UnsupportedError,
     clock,
     fits,
     in_words,
     require_bytes,
     require_positive,
     threads_for,
+    watcher,
+    watching,
 )
 from .base import Solver
 from .ipm import IPM
 from .lowrank import LowRank
+from .rays import with_certificate
 from .registry import resolve
 
 
 def solve(
-    sdp: UnitDiagonalSDP, solver: str | Solver = "ipm", *, time_limit: float | None = None
+    sdp: SDP,
+    solver: str | Solver = "ipm",
+    *,
+    time_limit: float | None = None,
+    verbose: bool = False,
 ) -> Solution:
-    """Solve a unit-diagonal SDP.
+    """Solve an SDP, and check the answer.
 
     Parameters
     ----------
-    sdp : UnitDiagonalSDP
+    sdp : SDP
     solver : str or Solver
-        A name from `list_solvers()`, or a configured back end such as `BCD(sweeps=50)`.
+        A name from `list_solvers()`, perhaps with options as in "bcd:sweeps=50"; or a configured
+        back end such as `BCD(sweeps=50)`.
     time_limit : float, optional
         Seconds. The solve and its check return within 1.5 times this, plus 2 s.
+    verbose : bool
+        Print the iteration log: ours, or the peer's own.
 
     Returns
     -------
@@ -45,25 +56,33 @@ def solve(
     Raises
     ------
     InputError
-        If the solver is unknown or not installed, or the solve would not fit in memory.
+        If the solver is unknown, not installed or not for this kind of problem, or if the solve
+        would not fit in memory.
     """
     backend = admit(sdp, solver)
     if time_limit is not None:
         require_positive("time_limit", time_limit)
     limit = math.inf if time_limit is None else float(time_limit)
-    with clock.limited(limit):
-        if math.isinf(limit) or _stops_in_time(sdp, backend, limit):
-            return _run_and_check(sdp, backend, limit)
-        return _in_a_child(sdp, backend, limit)
+    with clock.limited(limit), watching(verbose=verbose or watcher().verbose):
+        here = math.isinf(limit) or _stops_in_time(sdp, backend, limit)
+        return read_out((_run_and_check if here else _in_a_child)(sdp, backend, limit))
 
 
-def _stops_in_time(sdp: UnitDiagonalSDP, backend: Solver, limit: float) -> bool:
+def read_out(solution: Solution) -> Solution:
+    """The solution with the variables and duals of the CVXPY model that it solves, if any."""
+    reader = solution.sdp.origin.reader
+    if reader is None or not (solution.has_point or solution.sdp.unit_diagonal):
+        return solution
+    x = solution.matrix.ravel().view(float) if solution.point is None else solution.point
+    variables, duals = reader(x, solution.dual)
+    return replace(solution, variables=variables, duals=duals)
+
+
+def _stops_in_time(sdp: SDP, backend: Solver, limit: float) -> bool:
     return backend.keeps_time and clock.seconds_for(backend._longest_step(sdp)) < 0.2 * limit + 0.5
 
 
-def _run_and_check(
-    sdp: UnitDiagonalSDP, backend: Solver, limit: float, finish: float = math.inf
-) -> Solution:
+def _run_and_check(sdp: SDP, backend: Solver, limit: float, finish: float = math.inf) -> Solution:
     began = time.perf_counter()
     with clock.limited(None, finish):
         try:
@@ -75,7 +94,7 @@ def _run_and_check(
         return check(sdp, backend, answer, time.perf_counter() - began)
 
 
-def _in_a_child(sdp: UnitDiagonalSDP, backend: Solver, limit: float) -> Solution:
+def _in_a_child(sdp: SDP, backend: Solver, limit: float) -> Solution:
     with Sandbox() as sandbox:
         outcome = sandbox.call(_load, backend, deadline=clock.spare())
         if outcome.failure is None:
@@ -89,21 +108,31 @@ def _in_a_child(sdp: UnitDiagonalSDP, backend: Solver, limit: float) -> Solution
     return check(sdp, backend, _no_point(sdp, backend, status, outcome.message), outcome.seconds)
 
 
-def _no_point(sdp: UnitDiagonalSDP, backend: Solver, status: Status, message: str) -> Answer:
+def _no_point(sdp: SDP, backend: Solver, status: Status, message: str) -> Answer:
     return Answer(status=status, message=message, formulation=backend._form(sdp))
 
 
-def admit(sdp: UnitDiagonalSDP, solver: str | Solver) -> Solver:
+def admit(sdp: SDP, solver: str | Solver) -> Solver:
     """The back end that `solver` names, once we know that it can take this problem."""
-    if not isinstance(sdp, UnitDiagonalSDP):
-        raise InputError(f"sdp: expected a UnitDiagonalSDP, got {type(sdp).__name__}")
+    if not isinstance(sdp, SDP):
+        raise InputError(
+            f"sdp: expected an SDP, got {type(sdp).__name__}; wrap a matrix in UnitDiagonalSDP, "
+            "a CVXPY problem in `from_cvxpy`, or a path in `read`"
+        )
     backend = resolve(solver)
     if sdp.is_complex and not backend.handles_complex:
-        raise InputError(f"solver: {backend.name} takes real problems only, and this is complex")
+        raise UnsupportedError(
+            f"solver: {backend.name} takes real problems only, and this is complex"
+        )
+    if sdp.unit_diagonal is None and not backend.handles_general:
+        raise UnsupportedError(
+            f"solver: {backend.name} takes only problems with diag U = 1 and no other constraint; "
+            "use ipm"
+        )
     if not fits(needed := backend.memory(sdp)):
         advice = "No back end fits; use a smaller problem."
-        for other in (LowRank(), IPM()):
-            if fits(other.memory(sdp)):
+        for other in list[Solver]([LowRank(), IPM()]):
+            if (other.handles_general or sdp.unit_diagonal) and fits(other.memory(sdp)):
                 advice = f"Use solver '{other.name}', which needs {in_words(other.memory(sdp))}."
         subject = f"solver: {backend.name}, on this problem of size {sdp.size},"
         require_bytes(needed, subject, advice)
@@ -115,20 +144,28 @@ def _load(backend: Solver) -> None:
         importlib.import_module(module)
 
 
-def timed_run(sdp: UnitDiagonalSDP, backend: Solver, time_limit: float) -> tuple[Answer, float]:
+def timed_run(sdp: SDP, backend: Solver, time_limit: float) -> tuple[Answer, float]:
     """The back end's answer, and the seconds that it took."""
     _load(backend)
     start = time.perf_counter()
     # The back end's own checks leave some of the time to ours.
     with clock.limited(time_limit, 1.25 * time_limit + 0.7):
         answer = backend.run(sdp, time_limit)
-    if not isinstance(answer, Answer):
-        raise InputError(f"solver: {backend.name}.run must return an Answer, got {answer!r:.60}")
+        if not isinstance(answer, Answer):
+            raise InputError(
+                f"solver: {backend.name}.run must return an Answer, got {answer!r:.60}"
+            )
+        answer = with_certificate(sdp, backend, answer)
     return answer, time.perf_counter() - start
 
 
-def check(sdp: UnitDiagonalSDP, backend: Solver, answer: Answer, elapsed: float) -> Solution:
+def check(sdp: SDP, backend: Solver, answer: Answer, elapsed: float) -> Solution:
     """Certify an answer at the back end's own tolerance."""
     with threads_for(sdp.size):
         tolerance = backend.tolerance or 0.0
         return certify(sdp, answer, solver=backend.name, tolerance=tolerance, elapsed=elapsed)
+
+
+def formulation_of(backend: Solver, sdp: SDP) -> str:
+    """The formulation on which a back end will run."""
+    return backend._form(sdp)

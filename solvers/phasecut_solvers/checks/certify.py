@@ -1,17 +1,19 @@
 """Turn any back end's answer into a feasible point, a valid bound and a checked status."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from ..numerics import Array, frozen, hermitian_part, psd_factor, row_inner, unit_rows
-from ..problems import Answer, Residuals, Solution, Status, Step, UnitDiagonalSDP, row_scales
+from ..numerics import Array, frozen, hermitian_part, row_inner, unit_rows
+from ..problems import SDP, Answer, Residuals, Solution, Status, Step, UnitDiagonalSDP
 from ..support import InputError
+from .general import HUGE, measured
 
 WEAK_BOUND = "the bound is a weak one: no factorisation fitted in time or memory"
 
 # By how much, relatively, rounding errors can put a true bound above an objective.
 _ROUNDING = 1e-13
-# An answer this large, or NaN, has diverged, and squaring it could overflow.
-_HUGE = 1e60
 
 
 def accepted_gap(tolerance: float) -> float:
@@ -35,13 +37,39 @@ def stationary_dual(sdp: UnitDiagonalSDP, factor: Array) -> Array:
 
 def bound_of(sdp: UnitDiagonalSDP, feasible_dual: Array) -> float:
     """The lower bound that a feasible ν proves."""
-    return float(max(feasible_dual.sum(), sdp._floor))
+    return float(max(feasible_dual.sum(), sdp.floor))
 
 
-def certify(
-    sdp: UnitDiagonalSDP, answer: Answer, *, solver: str, tolerance: float, elapsed: float
-) -> Solution:
+def certify(sdp: SDP, answer: Answer, *, solver: str, tolerance: float, elapsed: float) -> Solution:
     """Check `answer`, which `solver` gave after `elapsed` seconds."""
+    if (tuned := sdp.unit_diagonal) is not None:
+        found = _repaired(tuned, answer, solver, tolerance)
+    else:
+        found = measured(sdp, answer, solver, tolerance)
+    found = {"message": str(answer.message), "claimed_status": Status(answer.status)} | found
+    if sdp.origin.dualised:
+        found |= {name: found[name].of_the_dual() for name in ("status", "claimed_status")}
+    solve_time = max(elapsed - answer.build_time, 0.0)
+    last = Step(answer.iterations, solve_time, found["objective"], found["lower_bound"])
+    return Solution(
+        sdp=sdp,
+        solver=solver,
+        formulation=answer.formulation,
+        iterations=int(answer.iterations),
+        build_time=answer.build_time,
+        solve_time=solve_time,
+        history=tuple(answer.history) or (last,),
+        gaps=tuple(answer.gaps),
+        **found,
+    )
+
+
+def _repaired(
+    sdp: UnitDiagonalSDP, answer: Answer, solver: str, tolerance: float
+) -> dict[str, Any]:
+    """The fields of a `Solution`, from the feasible U and ν nearest to the answer."""
+    if answer.point is not None and np.shape(answer.point) == (sdp.program.starts[-1],):
+        answer = replace(answer, matrix=sdp.program.blocks(np.asarray(answer.point, float))[0])
     factor, diagonal, negativity = _feasible_factor(sdp, answer, solver)
     usable = np.isfinite(diagonal)
     objective = sdp.objective(factor)
@@ -49,10 +77,10 @@ def certify(
     claimed = answer.dual
     if claimed is not None and np.shape(claimed) != (sdp.size,):
         raise InputError(f"solver: {solver} gave a dual of shape {np.shape(claimed)}")
-    if claimed is None or not np.all(np.abs(claimed) < _HUGE * sdp.scale):
+    if claimed is None or not np.all(np.abs(claimed) < HUGE * sdp.scale):
         claimed = stationary_dual(sdp, factor)
     claimed = np.array(np.real(claimed), float)
-    dual, _, sharp = sdp._feasible_dual(claimed)
+    dual, _, sharp = sdp.feasible_dual(claimed)
     bound, notes = bound_of(sdp, dual), [answer.message]
     if not sharp and answer.message != WEAK_BOUND:
         notes.append(WEAK_BOUND)
@@ -61,7 +89,7 @@ def certify(
     if contradicted:
         notes.append(f"the check failed: the bound came out {excess:.1e} above the objective")
     # At an exact optimum, rounding can put the bound a few ulps above the objective.
-    bound = sdp._floor if contradicted else min(bound, objective)
+    bound = sdp.floor if contradicted else min(bound, objective)
     gap = relative_gap(sdp, objective, bound)
     lost = max(claimed.sum() - dual.sum(), 0.0) / max(sdp.scale, abs(objective))
 
@@ -70,24 +98,17 @@ def certify(
         status = Status.FAILED
     elif status is Status.OPTIMAL and gap > accepted_gap(tolerance):
         status = Status.INACCURATE
-    solve_time = max(elapsed - answer.build_time, 0.0)
-    return Solution(
-        sdp=sdp,
-        factor=frozen(factor),
-        dual=frozen(dual),
-        objective=objective,
-        lower_bound=bound,
-        residuals=Residuals(diagonal, negativity, float(lost), gap),
-        status=status,
-        claimed_status=Status(answer.status),
-        solver=solver,
-        formulation=answer.formulation,
-        message="; ".join(map(str, filter(None, notes))),
-        iterations=int(answer.iterations),
-        build_time=answer.build_time,
-        solve_time=solve_time,
-        history=tuple(answer.history) or (Step(answer.iterations, solve_time, objective, bound),),
-    )
+    elif status in (Status.INFEASIBLE, Status.UNBOUNDED):  # diag U = 1 is neither
+        status = Status.FAILED
+    return {
+        "factor": frozen(factor),
+        "dual": frozen(dual),
+        "objective": objective,
+        "lower_bound": bound,
+        "residuals": Residuals(diagonal, negativity, float(lost), gap),
+        "status": status,
+        "message": "; ".join(map(str, filter(None, notes))),
+    }
 
 
 def _feasible_factor(
@@ -96,7 +117,7 @@ def _feasible_factor(
     """A factor with unit rows near the answer, and the answer's two primal residuals."""
     dtype = complex if sdp.is_complex else float
     given = answer.matrix if answer.factor is None else answer.factor
-    if given is None or not np.all(np.abs(given) < _HUGE):
+    if given is None or not np.all(np.abs(given) < HUGE):
         return np.ones((sdp.size, 1), dtype), np.inf, np.inf
     given = np.asarray(given)
     square = answer.factor is not None or given.shape == (sdp.size, sdp.size)
@@ -108,7 +129,5 @@ def _feasible_factor(
     if answer.factor is not None:
         return unit_rows(given), float(np.abs(row_inner(given, given) - 1).max()), 0.0
     negativity = max(0.0, -np.linalg.eigvalsh(hermitian_part(given))[0]) / sdp.size
-    # Clipping eigenvalues in the weighted metric spoils the rows that matter least.
-    scales = row_scales(sdp)
-    factor = psd_factor(given * np.outer(scales, scales))
-    return unit_rows(factor), float(np.abs(given.diagonal() - 1).max()), float(negativity)
+    factor = sdp.factor_of("as-written", given)
+    return factor, float(np.abs(given.diagonal() - 1).max()), float(negativity)

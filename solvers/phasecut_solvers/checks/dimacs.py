@@ -3,27 +3,29 @@
 import numpy as np
 
 from ..numerics import Array, inner, lowest_eigenvalue, row_inner
-from ..problems import Answer, PhaseCutSDP, Solution, UnitDiagonalSDP
+from ..problems import Answer, Solution, UnitDiagonalSDP
 from .certify import stationary_dual
 
-NAMES = tuple(f"dimacs_{number}" for number in range(1, 7))
+DIMACS = tuple(f"dimacs_{number}" for number in range(1, 7))
 
 
 def dimacs_errors(answer: Answer, solution: Solution) -> dict[str, float]:
     """The errors of a back end's own point, before our repair.
 
     In order: primal residual, primal cone violation, dual residual, dual cone violation, gap
-    and complementarity. The cost is first divided by `sdp.scale`, since the measures are not
-    scale-free. The slack is defined as Z = M - Diag ν, so the third is zero by construction.
+    and complementarity. A unit-diagonal cost is first divided by `sdp.scale`, since the measures
+    are not scale-free. The slack is defined from the multipliers, so the third is zero unless
+    there are free variables.
     """
-    sdp = solution.sdp
-    if not np.isfinite(solution.residuals.diagonal):
-        return dict.fromkeys(NAMES, np.nan)
+    if not solution.has_point:
+        return dict.fromkeys(DIMACS, np.nan)
+    if (sdp := solution.sdp.unit_diagonal) is None:
+        return dict(zip(DIMACS, solution.errors, strict=True))
     if answer.factor is not None:
         diagonal, primal = row_inner(answer.factor, answer.factor), sdp.objective(answer.factor)
     else:
-        assert answer.matrix is not None
-        diagonal, primal = answer.matrix.diagonal().real, inner(sdp.cost, answer.matrix)
+        matrix = solution.matrix if answer.matrix is None else answer.matrix
+        diagonal, primal = matrix.diagonal().real, inner(sdp.cost, matrix)
     dual = answer.dual
     if dual is None or not np.isfinite(dual).all():
         dual = stationary_dual(sdp, solution.factor)
@@ -37,12 +39,10 @@ def dimacs_errors(answer: Answer, solution: Solution) -> dict[str, float]:
         (primal - dual.sum()) / size,
         (primal - dual @ diagonal) / size,
     )
-    return dict(zip(NAMES, map(float, errors), strict=True))
+    return dict(zip(DIMACS, map(float, errors), strict=True))
 
 
 def _slack_facts(sdp: UnitDiagonalSDP, dual: Array) -> tuple[float, float]:
     """min(0, λ_min(M - Diag ν)), or NaN where that could not be worked out, and max |Mᵢⱼ|."""
-    cost = sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix
-    slack = cost - np.diag(dual) if isinstance(sdp, PhaseCutSDP) else sdp._slack(dual)
-    lowest = lowest_eigenvalue(slack, 0.0)
-    return lowest.bound if lowest.sharp else np.nan, float(abs(cost).max())
+    lowest = lowest_eigenvalue(sdp.slack(dual), 0.0)
+    return lowest.bound if lowest.sharp else np.nan, float(abs(sdp.entries).max())

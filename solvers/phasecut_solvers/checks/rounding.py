@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from ..numerics import Array, phases, top_ritz_vector
-from ..problems import Solution
-from ..support import clock, require_choice, require_count, threads_for
+from ..problems import Solution, UnitDiagonalSDP
+from ..support import InputError, clock, require_choice, require_count, threads_for
 
 ROUNDINGS = ("eigenvector", "randomized", "mean")
 
@@ -21,30 +21,46 @@ def top_eigenvector(factor: Array) -> Array:
     return factor @ top_ritz_vector(lambda z: ((factor @ z).conj().T @ factor).conj().T, start)
 
 
-def _rounded_vectors(solution: Solution, rounding: str, draws: int, seed: int) -> Array:
+def relaxed_point(solution: Solution) -> tuple[UnitDiagonalSDP, Array]:
+    """The unit-diagonal problem that a solution relaxes, and the factor of its U."""
+    if (parent := solution.sdp.origin.parent) is not None and solution.variables is not None:
+        return parent.sdp, parent.sdp.factor_of(
+            parent.formulation, solution.variables[parent.variable]
+        )
+    if (sdp := solution.sdp.unit_diagonal) is None:
+        cause = (
+            "no unrelaxed problem is known for this SDP"
+            if solution.has_point
+            else f"it is {solution.status}"
+        )
+        raise InputError(f"solution: cannot be rounded, as {cause}")
+    return sdp, solution.factor
+
+
+def _rounded_vectors(factor: Array, rounding: str, draws: int, seed: int) -> Array:
     """(k, n) approximations of ũ. Only the randomized ones have unit-modulus entries."""
     require_choice("rounding", rounding, ROUNDINGS)
     require_count("draws", draws)
     require_count("seed", seed, 0)
-    factor = solution.factor
     if rounding == "eigenvector":
         return top_eigenvector(factor)[None]
     if rounding == "mean":
         return (factor @ factor[-1].conj())[None]
     rng = np.random.default_rng(seed)
     normals = rng.standard_normal((draws, factor.shape[1]))
-    if solution.sdp.is_complex:
+    if np.iscomplexobj(factor):
         normals = normals + 1j * rng.standard_normal(normals.shape)
     return phases(normals @ factor.T)
 
 
-def best_candidate(solution: Solution, rounding: str, draws: int = 100, seed: int = 0) -> Array:
+def best_candidate(
+    sdp: UnitDiagonalSDP, factor: Array, rounding: str, draws: int = 100, seed: int = 0
+) -> Array:
     """The cheapest solution of the unrelaxed problem that a rounding offers."""
-    sdp = solution.sdp
     with threads_for(sdp.size):
-        vectors = _rounded_vectors(solution, rounding, draws, seed)
+        vectors = _rounded_vectors(factor, rounding, draws, seed)
         in_time = itertools.takewhile(lambda _: clock.affords(0), vectors[1:])
-        return min(map(sdp._candidate, itertools.chain(vectors[:1], in_time)), key=sdp._cost_of)
+        return min(map(sdp.candidate, itertools.chain(vectors[:1], in_time)), key=sdp.cost_of)
 
 
 def round_solution(
@@ -67,4 +83,5 @@ def round_solution(
     (n,) array
         `solution.sdp.objective(point)` is its cost.
     """
-    return solution.sdp._point_of(best_candidate(solution, rounding, draws, seed))
+    sdp, factor = relaxed_point(solution)
+    return sdp.point_of(best_candidate(sdp, factor, rounding, draws, seed))

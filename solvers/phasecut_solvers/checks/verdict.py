@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,14 +10,18 @@ from ..numerics import Array, affords_gram_spectrum, frozen, gram_spectrum
 from ..problems import Solution, Status
 from ..support import html_table, text_table, threads_for
 from .certify import relative_gap
+from .ranks import RANK_MARGIN, BlockReport, block_reports, rank_threshold
 from .rounding import best_candidate
 
 #: The dual slack counts as having one null vector when it confines all optima this closely.
 UNIQUE_WITHIN = 0.01
-# A gap of ε can hide eigenvalues of about √ε, because exact magnitudes leave no strict
-# complementarity. The factors are margins on that estimate.
-_RANK_MARGIN = 10
+# Without strict complementarity, an eigenvalue is believed only at this many times √gap.
 _LOOSE_MARGIN = 1000
+_UNFINISHED = (
+    "the solve ended at a gap of {gap:.0e} ({status}), so its rank describes the solver, "
+    "not the relaxation"
+)
+_TOO_WIDE = "a gap of {gap:.0e} is too wide to tell the lesser eigenvalues from zero"
 
 
 class Verdict(StrEnum):
@@ -30,6 +35,9 @@ class Verdict(StrEnum):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tightness:
     """The verdict on a relaxation, and the evidence for it.
+
+    For an SDP with no unrelaxed problem, "tight" means that every optimum has rank one at most in
+    every block. `rank` and `spectrum` are then those of the block of highest rank.
 
     Attributes
     ----------
@@ -56,6 +64,8 @@ class Tightness:
         distance of one centre. Infinite where the dual proves nothing.
     """
 
+    listed: ClassVar = ("eigenvalue_ratio",)
+
     verdict: Verdict
     explanation: str
     cost_tight: bool = False
@@ -70,11 +80,12 @@ class Tightness:
     @property
     def eigenvalue_ratio(self) -> float:
         """λ₂ / λ₁ of the energy-weighted U."""
-        return float(self.spectrum[1] / self.spectrum[0]) if len(self.spectrum) > 1 else 0.0
+        return float(self.spectrum[1] / self.spectrum[0]) if self.spectrum[1:].any() else 0.0
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
+        """What `print` shows."""
         facts = {"verdict": self.explanation}
-        if self.rank is not None:
+        if np.isfinite(self.rounded_cost):
             word = {True: "yes", False: "not shown"}
             facts |= {
                 "cost-tight": f"{word[self.cost_tight]} (rounded cost {self.rounded_cost:.10g})",
@@ -85,31 +96,80 @@ class Tightness:
         return facts
 
     def __str__(self) -> str:
-        return text_table(self._facts())
+        return text_table(self.facts())
 
     def _repr_html_(self) -> str:
-        return html_table("Tightness", self._facts())
+        return html_table("Tightness", self.facts())
 
 
 def tightness(solution: Solution) -> Tightness:
     """Judge the relaxation from a solution and its eigenvector rounding."""
-    return judge(solution, best_candidate(solution, "eigenvector"))
+    if (sdp := solution.sdp.unit_diagonal) is None:
+        return judge_blocks(solution, block_reports(solution) if solution.has_point else [])
+    return judge(solution, best_candidate(sdp, solution.factor, "eigenvector"))
+
+
+def judge_blocks(solution: Solution, blocks: list[BlockReport]) -> Tightness:
+    """With no unrelaxed problem, the question is whether every optimal matrix has rank one."""
+    if not solution.has_point:
+        why = f"Undecided: the solve gave no optimum ({solution.status})."
+        return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
+    if not blocks:
+        why = "Undecided: the problem has no semidefinite block, and so no rank."
+        return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
+    gap, worst = solution.residuals.gap, max(blocks, key=lambda block: block.rank)
+    accurate = solution.status is Status.OPTIMAL
+    confined = all(block.nullity is not None and block.nullity <= 1 for block in blocks)
+    evident = [
+        block
+        for block in blocks
+        if block.rank > 1 and _is_evident(block.spectrum, gap, bool(block.strictly_complementary))
+    ]
+    verdict = Verdict.UNDECIDED
+    if not accurate:
+        why = _UNFINISHED.format(gap=gap, status=solution.status)
+    elif worst.rank <= 1 and confined:
+        verdict = Verdict.TIGHT
+        why = "every matrix has rank one at most, and its slack allows no optimum a higher rank. "
+        why += "No unrelaxed problem is known, so tight means that requiring rank one costs nothing"
+    elif evident:
+        verdict = Verdict.LOOSE
+        why = f"an accurate solve found an optimum where {evident[0].name} has rank "
+        why += f"{evident[0].rank}. No unrelaxed problem is known, so tight would mean rank one"
+    elif worst.rank > 1:
+        why = _TOO_WIDE.format(gap=gap)
+    else:
+        why = "this optimum has rank one at most, but its slack leaves room for others that do not"
+    return Tightness(
+        verdict=verdict,
+        explanation=f"{verdict.capitalize()}: {why}.",
+        rank_one=worst.rank <= 1,
+        rank=worst.rank,
+        threshold=rank_threshold(gap),
+        spectrum=frozen(np.maximum(worst.spectrum, 0) / (np.abs(worst.spectrum).sum() or 1.0)),
+    )
+
+
+def _is_evident(spectrum: Array, gap: float, strict: bool) -> bool:
+    """Whether λ₂ is too large for the gap to hide. Strict complementarity lets it hide less."""
+    margin = RANK_MARGIN if strict else _LOOSE_MARGIN
+    return bool(spectrum[1] > margin * np.sqrt(max(gap, 1e-20)) * spectrum[0])
 
 
 def judge(solution: Solution, candidate: Array) -> Tightness:
-    """Judge the relaxation, given a candidate solution of the unrelaxed problem."""
-    sdp, gap = solution.sdp, solution.residuals.gap
+    """Judge a unit-diagonal relaxation, given a candidate solution of the unrelaxed problem."""
+    sdp, gap = solution.sdp.unit_diagonal, solution.residuals.gap
+    assert sdp is not None
     weights = sdp.weights / sdp.weights.max() if sdp.weights.any() else np.ones(sdp.size)
     if not affords_gram_spectrum(solution.factor):
         why = "Undecided: the time limit left no room to work out the rank."
         return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
     with threads_for(sdp.size):
         spectrum = gram_spectrum(solution.factor * weights[:, None])
-        spread = sdp._spread(solution.dual, candidate)
-    rounded_cost = sdp._cost_of(candidate)
+        spread = sdp.spread(solution.dual, candidate)
+    rounded_cost = sdp.cost_of(candidate)
     spectrum /= spectrum.sum()
-    resolution = np.sqrt(max(gap, 1e-20))
-    threshold = float(np.clip(_RANK_MARGIN * resolution, 1e-6, 1e-3))
+    threshold = rank_threshold(gap)
     rank = int(np.count_nonzero(spectrum > threshold * spectrum[0]))
     rounding_gap = relative_gap(sdp, rounded_cost, solution.lower_bound)
     cost_tight = bool(rounding_gap <= np.clip(10 * gap, 1e-9, 1e-6))
@@ -117,28 +177,26 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
 
     # An optimum clear of zero has a non-zero dual, and rank shows at a lower accuracy.
     clear = abs(solution.lower_bound) > 1e3 * (solution.objective - solution.lower_bound)
-    margin = _RANK_MARGIN if clear else _LOOSE_MARGIN
     accurate = solution.status is Status.OPTIMAL
     if cost_tight and rank == 1 and unique:
         verdict = Verdict.TIGHT
         why = "the rounded point is a global optimum, and no other point fits as well"
-    elif accurate and rank > 1 and spectrum[1] > margin * resolution * spectrum[0]:
+    elif accurate and rank > 1 and _is_evident(spectrum, gap, clear):
         verdict = Verdict.LOOSE
         why = f"an accurate solve found an optimum of rank {rank}"
         why += ", though the rounded point is a global optimum too" if cost_tight else ""
     else:
         verdict = Verdict.UNDECIDED
         if not accurate:
-            why = f"the solve ended at a gap of {gap:.0e} ({solution.status}), so its rank "
-            why += "describes the solver, not the relaxation"
+            why = _UNFINISHED.format(gap=gap, status=solution.status)
         elif rank > 1:
-            why = f"a gap of {gap:.0e} is too wide to tell the lesser eigenvalues from zero"
+            why = _TOO_WIDE.format(gap=gap)
         elif cost_tight:
             why = "the rounded point is a global optimum, but nothing proves it the only one"
         else:
             why = "the solution looks rank one, but the rounded point does not meet the bound"
     explanation = f"{verdict.capitalize()}: {why}."
-    if caveat := sdp._caveat(rounded_cost):
+    if caveat := sdp.caveat(rounded_cost):
         if verdict is Verdict.TIGHT:
             explanation = "Tight, but not exact: the rounded point is the best fit there is."
         explanation += f" {caveat}."

@@ -1,14 +1,16 @@
 """Figures. They are plain `Figure` objects, so importing this changes no global state."""
 
-from .reports import accuracy_and_rank_figure, inspection_figure
+from .reports import convergence_figure, draw_profile, inspection_figure, profile_figure
 from .style import LEGEND_BESIDE, draw_spectrum, plain, shade_gaps, style_of, tidy
 
 __all__ = [
     "LEGEND_BESIDE",
-    "accuracy_and_rank_figure",
+    "convergence_figure",
+    "draw_profile",
     "draw_spectrum",
     "inspection_figure",
     "plain",
+    "profile_figure",
     "shade_gaps",
     "style_of",
     "tidy",

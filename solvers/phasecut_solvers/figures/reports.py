@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .style import FLOOR, LEGEND_BESIDE, PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
@@ -21,20 +24,26 @@ def inspection_figure(report: Inspection) -> Figure:
     figure = Figure(figsize=(10, 0.6 + 3.2 * len(mosaic)), layout="constrained")
     figure.suptitle(report.tightness.explanation, wrap=True)
     axes = figure.subplot_mosaic(mosaic)
-    spectrum = report.tightness.spectrum
-    draw_spectrum(axes["U"], spectrum, color=PALETTE[0], marker="o", label="energy-weighted")
-    draw_spectrum(axes["U"], report.raw_spectrum, color=PALETTE[3], marker="s", label="raw")
-    threshold = report.tightness.threshold * spectrum.max(initial=0)
-    axes["U"].axhline(threshold, color="0.3", linestyle="--", linewidth=1, label="rank threshold")
-    axes["U"].legend()
-    tidy(axes["U"], xlabel="eigenvalue of U, largest first", ylabel="share of trace")
-    # An inpainting problem's slack is in units of its scale already.
-    relative = report.slack_spectrum / (report.solution.sdp.scale if report.band is None else 1)
-    draw_spectrum(axes["slack"], relative, color=PALETTE[2], marker="D")
+    spectrum, is_general = report.tightness.spectrum, report.solution.point is not None
+    shown = sorted(report.blocks, key=lambda block: -block.rank)[: len(PALETTE) // 2]
+    if not is_general:
+        draw_spectrum(axes["U"], spectrum, color=PALETTE[0], marker="o", label="energy-weighted")
+        draw_spectrum(axes["U"], report.raw_spectrum, color=PALETTE[3], marker="s", label="raw")
+    for block, color, marker in zip(shown, PALETTE, "osD^", strict=False):
+        style: dict[str, Any] = {"color": color, "marker": marker, "label": plain(block.name)}
+        if is_general:
+            draw_spectrum(axes["U"], block.spectrum / max(block.spectrum[0], 1e-300), **style)
+        draw_spectrum(axes["slack"], block.slack_spectrum / block.slack_scale, **style)
+    line: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 1}
+    if shown:
+        top = 1.0 if is_general else spectrum[0]
+        axes["U"].axhline(report.tightness.threshold * top, label="rank threshold", **line)
+        axes["slack"].axhline(report.tightness.threshold, **line)
+        axes["U"].legend()
+    share = "over the block's largest" if is_general else "share of trace"
+    tidy(axes["U"], xlabel="eigenvalue of the solution, largest first", ylabel=share)
     tidy(
-        axes["slack"],
-        xlabel="eigenvalue of the dual slack, smallest first",
-        ylabel="relative to the cost's scale",
+        axes["slack"], xlabel="eigenvalue of the dual slack, smallest first", ylabel="relative size"
     )
     if report.band is not None and report.mean is not None:
         mean, band = report.mean, 2 * report.band
@@ -54,20 +63,81 @@ def inspection_figure(report: Inspection) -> Figure:
     return figure
 
 
-def accuracy_and_rank_figure(table: pd.DataFrame) -> Figure:
-    """See `comparison_figure`."""
+def _styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A solver keeps its colour. Its variants differ by their dashes."""
+    seen: Counter[str] = Counter()
+    styles = {}
+    for label in dict.fromkeys(labels):
+        name = label.partition(":")[0]
+        styles[label] = style_of(name, linestyle=("-", "--", "-.", ":")[seen[name] % 4])
+        seen[name] += 1
+    return styles
+
+
+def convergence_figure(table: pd.DataFrame) -> Figure:
+    """The gap along each solver's most accurate run, and the rank at the end of each run."""
     figure = Figure(figsize=(10, 4), layout="constrained")
     accuracy, rank = figure.subplots(1, 2, sharex=True)
-    for name, rows in table.dropna(subset="gap").groupby("solver", sort=False):
-        seconds, style = rows["build_time"] + rows["solve_time"], style_of(str(name))
-        accuracy.plot(seconds, rows["gap"].clip(lower=FLOOR), label=plain(str(name)), **style)
-        rank.plot(seconds, rows["rank"].astype(float), **style)
+    curves, styles = table.attrs.get("curves", {}), _styles(table["label"])
+    for label, rows in table.dropna(subset="gap").groupby("label", sort=False):
+        seconds, style = rows["build_time"] + rows["solve_time"], styles[str(label)]
+        name = plain(f"{label} ({rows['formulation'].iloc[0]})")
+        curve = np.reshape(curves.get(rows["gap"].idxmin(), ()), (-1, 2))
+        path = style | {"marker": "", "linewidth": 1}
+        accuracy.plot(curve[:, 0], np.maximum(curve[:, 1], FLOOR), **path)
+        accuracy.plot(seconds, rows["gap"].clip(lower=FLOOR), **style | {"linestyle": ""})
+        rank.plot(seconds, rows["rank"].astype(float), label=name, **style)
     for tier in table["tier"].dropna().unique():
         accuracy.axhline(tier, color="0.5", linestyle=":", linewidth=1)
     time_axis = {"xlabel": "build and solve time (s)", "xscale": "log"}
-    tidy(accuracy, ylabel="certified relative gap (dotted: tiers)", yscale="log", **time_axis)
+    tidy(accuracy, ylabel="relative gap (dotted: tiers)", yscale="log", **time_axis)
+    accuracy.set_title("Markers: checked results. Lines: iterates, where shown", fontsize=9)
     tidy(rank, ylabel="numerical rank", **time_axis)
     rank.set_ylim(0, 1.1 * rank.get_ylim()[1])
     if table["gap"].notna().any():
         figure.legend(**LEGEND_BESIDE)
+    return figure
+
+
+def draw_profile(axes: Axes, ratios: pd.Series, labels: pd.Series) -> None:
+    """For each solver, the share of problems that it solves within each factor of the fastest."""
+    widest, styles = 2 * max([50.0, *ratios[np.isfinite(ratios)]]), _styles(labels)
+    for label, runs in ratios.groupby(labels, sort=False):
+        steps = np.concatenate([[1.0], np.sort(runs[np.isfinite(runs)]), [widest]])
+        shares = [100 * np.mean(runs <= step) for step in steps]
+        style: dict[str, Any] = styles[str(label)] | {"markevery": [-1], "markersize": 4}
+        axes.step(steps, shares, where="post", label=plain(str(label)), **style)
+    tidy(axes, xscale="log", xlabel="time over the fastest solver's", ylim=(-3, 103))
+
+
+def profile_figure(table: pd.DataFrame, scores: pd.DataFrame) -> Figure:
+    """A performance profile and the mean times, in a row for each tier."""
+    tiers = table["tier"].fillna(0).unique()
+    figure = Figure(figsize=(10, 0.4 + 3.6 * len(tiers)), layout="constrained")
+    for tier, (profile, means) in zip(
+        tiers, figure.subplots(len(tiers), 2, squeeze=False), strict=True
+    ):
+        rows, score = (frame[frame["tier"].fillna(0) == tier] for frame in (table, scores))
+        draw_profile(profile, rows["ratio"], rows["label"])
+        aim = f"to {tier:g}" if tier else "with each solver's own settings"
+        profile.set(
+            ylabel="problems solved (%)", title=f"{rows['problem'].nunique()} problems, {aim}"
+        )
+        profile.legend(fontsize=8, loc="lower right")
+        names = [
+            plain(f"{s}\n{f}") for s, f in zip(score["solver"], score["formulation"], strict=True)
+        ]
+        colors = [style["color"] for style in _styles(score["solver"]).values()]
+        bars = means.barh(names, score["mean_time"], color=colors[: len(names)])
+        means.bar_label(
+            bars,
+            [f" {s.mean_time:.2f} s, {s.solved} solved" for s in score.itertuples()],
+            fontsize=8,
+        )
+        tidy(
+            means,
+            xlabel="shifted geometric mean time (s)",
+            xlim=(0, 1.5 * score["mean_time"].max()),
+        )
+        means.invert_yaxis()
     return figure

@@ -30,6 +30,8 @@ def style_of(name: str, **more: Any) -> dict[str, Any]:
     """The colour and marker of a solver or method: the same in every figure."""
     if name.startswith("scs, "):  # a variant keeps the colour
         return style_of("scs", marker="x", linestyle=":") | more
+    if name == "csdp":
+        return {"color": "#882255", "marker": "h"} | more
     for color, marker, names in zip(PALETTE, _MARKERS, _STYLES, strict=True):
         if name in names:
             return {"color": color, "marker": marker} | more

@@ -2,30 +2,35 @@
 
 from .archive import SOLUTION_FACTS, load, save
 from .arrays import MAX_BYTES, MAX_VALUES, npy_bytes, read_npy
-from .cells import as_text, is_absent, is_data, is_number
+from .cells import as_text, is_data, is_number
+from .delimited import CellRow, cell_values, is_even_ramp, split_cells
 from .matlab import MatFile, new_mat, read_mat
-from .sdpa import read_sdpa, write_sdpa
-from .sources import PROBLEM_SUFFIXES, SDPA_SUFFIXES, Source, open_source
+from .reading import read, read_stored
+from .sdpa import SDPA_LACKS, SDPA_SUFFIXES, read_sdpa, sdpa_lines, write_sdpa
 
 __all__ = [
     "MAX_BYTES",
     "MAX_VALUES",
-    "PROBLEM_SUFFIXES",
+    "SDPA_LACKS",
     "SDPA_SUFFIXES",
     "SOLUTION_FACTS",
+    "CellRow",
     "MatFile",
-    "Source",
     "as_text",
-    "is_absent",
+    "cell_values",
     "is_data",
+    "is_even_ramp",
     "is_number",
     "load",
     "new_mat",
     "npy_bytes",
-    "open_source",
+    "read",
     "read_mat",
     "read_npy",
     "read_sdpa",
+    "read_stored",
     "save",
+    "sdpa_lines",
+    "split_cells",
     "write_sdpa",
 ]

@@ -1,11 +1,13 @@
 """NumPy .npy arrays."""
 
 import io
+import math
+import tokenize
 
 import numpy as np
 
 from ..numerics import Array
-from ..support import InputError, PathLike, readable
+from ..support import InputError, PathLike, naming, readable
 
 MAX_BYTES = 1e9
 MAX_VALUES = 100_000_000
@@ -13,15 +15,27 @@ MAX_VALUES = 100_000_000
 
 def read_npy(path: PathLike) -> Array:
     """The numeric array in a .npy file. Pickles are refused."""
-    file = readable(path, MAX_BYTES)
-    try:
-        # Mapping compares the header with the file's size before anything is allocated.
-        array = np.array(np.lib.format.open_memmap(file, mode="r"))
-    except (ValueError, EOFError, SyntaxError) as error:
-        raise InputError(f"{path}: cut off, or not a numeric .npy array ({error})") from None
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{path}: holds {array.dtype} values, not numbers")
+    data = readable(path, MAX_BYTES).read_bytes()
+    with naming(path):
+        array = npy_array(data)
+        if array.dtype.kind not in "biufc":
+            raise InputError(f"holds {array.dtype} values, not numbers")
     return array
+
+
+def npy_array(data: bytes) -> Array:
+    """The array in the bytes of a .npy file. Its header is checked against their number."""
+    try:
+        stream = io.BytesIO(data)
+        is_first = np.lib.format.read_magic(stream) == (1, 0)
+        header = (
+            np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+        )
+        shape, by_columns, kind = header(stream)
+        array = np.frombuffer(data, kind, math.prod(shape), stream.tell())
+        return array.reshape(shape, order="F" if by_columns else "C").copy()
+    except (ValueError, EOFError, SyntaxError, OverflowError, tokenize.TokenError) as error:
+        raise InputError(f"damaged, cut off, or not a numeric .npy array ({error})") from None
 
 
 def npy_bytes(array: Array) -> bytes:

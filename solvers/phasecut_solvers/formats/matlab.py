@@ -7,6 +7,7 @@ so a level 5 file is cut into its variables here, by MathWorks' description of t
 import io
 import struct
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,8 +79,7 @@ def read_mat(path: PathLike, variable: str | None, option: str) -> tuple[Array, 
         chosen = arrays[variable]
         if np.prod(chosen.shape, dtype=float) > MAX_VALUES:
             raise InputError(f"{variable} holds over the limit of {MAX_VALUES:,} values")
-        alone = io.BytesIO(data[:_HEADER] + data[chosen.start : chosen.stop])
-        array = scipy.io.loadmat(alone)[variable]
+        array = mat_variables(data[:_HEADER] + data[chosen.start : chosen.stop])[variable]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # SciPy raises many kinds on a damaged file
@@ -127,12 +127,43 @@ def _next_part(order: str, stream: io.BytesIO) -> bytes:
     return stream.read(size + -size % 8)[:size]
 
 
-def _numeric_variables(data: bytes) -> list[_Variable]:
-    order, found, start = _byte_order(data), [], _HEADER
+def _elements(data: bytes) -> Iterator[tuple[int, int, int]]:
+    """The tag, start and stop of each variable."""
+    start = _HEADER
     while start < len(data):
-        tag, size = struct.unpack_from(f"{order}2I", data, start)
+        tag, size = struct.unpack_from(f"{_byte_order(data)}2I", data, start)
         if (stop := start + 8 + size) > len(data):
             raise InputError("cut off; its last variable is incomplete")
+        yield tag, start, stop
+        start = stop
+
+
+def _require_unpacks_within_limit(data: bytes) -> None:
+    total = 0
+    for tag, start, stop in _elements(data):
+        unpacker, packed = zlib.decompressobj(), data[start + 8 : stop] * (tag == _COMPRESSED)
+        while packed and not unpacker.eof:
+            total += len(unpacker.decompress(packed, 2**24))
+            packed = unpacker.unconsumed_tail
+            if total > MAX_BYTES:
+                raise InputError(f"it unpacks to over the limit of {MAX_BYTES / 1e6:.0f} MB")
+
+
+def mat_variables(data: bytes) -> dict[str, Any]:
+    """All the variables in the bytes of a .mat file."""
+    try:
+        _require_unpacks_within_limit(data := _as_level_5(data))
+        contents = scipy.io.loadmat(io.BytesIO(data))
+    except InputError:
+        raise
+    except Exception as error:  # SciPy raises many kinds on a damaged file
+        raise InputError(f"not a readable .mat file ({error})") from None
+    return {name: value for name, value in contents.items() if not name.startswith("__")}
+
+
+def _numeric_variables(data: bytes) -> list[_Variable]:
+    order, found = _byte_order(data), []
+    for tag, start, stop in _elements(data):
         head = data[start : min(stop, start + 4096)]
         if tag == _COMPRESSED:
             head = zlib.decompressobj().decompress(head[8:], 4096)
@@ -142,5 +173,4 @@ def _numeric_variables(data: bytes) -> list[_Variable]:
             shape = np.frombuffer(_next_part(order, stream), f"{order}i4").tolist()
             if name := _next_part(order, stream).decode("latin-1"):
                 found.append(_Variable(name, flags, tuple(shape), start, stop))
-        start = stop
     return found

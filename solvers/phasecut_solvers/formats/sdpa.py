@@ -1,20 +1,34 @@
-"""The sparse SDPA format (.dat-s), for unit-diagonal problems.
+"""The sparse SDPA format (.dat-s).
 
-A file states: maximise tr(F₀ Y) with tr(Fᵢ Y) = cᵢ and Y ⪰ 0. Ours minimise, so M = -F₀, and
-our objective is the negative of the optimum that SDPLIB publishes.
+A file states: maximise tr(F₀ Y) with tr(Fᵢ Y) = cᵢ and Y ⪰ 0. Ours minimise, so our cost is -F₀,
+and `Solution.value` is the optimum that SDPLIB publishes.
 """
 
+import array
+import gzip
+import itertools
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..problems import PhaseCutSDP, UnitDiagonalSDP
-from ..support import InputError, PathLike, atomic, read_lines
+from ..numerics import Array, Cone, ConeProgram, program_from_rows
+from ..problems import SDP, Origin, UnitDiagonalSDP, simplest_kind
+from ..support import InputError, PathLike, atomic, naming, read_bytes, text_lines
+from .faults import refuse_first, refuse_repeats
 
-_MAX_BYTES = 500e6
+#: The limit on a text file, unpacked.
+MAX_TEXT_BYTES = 500e6
+#: The largest order of a matrix that a file may declare.
+MAX_ORDER = 10**7
+#: The kinds of cone that the format does not have.
+SDPA_LACKS = ("free", "second-order", "hermitian")
+SDPA_SUFFIXES = (".dat-s", ".sdpa", ".dat")
 
 _PUNCTUATION = str.maketrans("{}(),=", "      ")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
@@ -22,21 +36,25 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _Line = tuple[int, list[str]]
 
 
-def read_sdpa(path: PathLike) -> UnitDiagonalSDP:
-    """Read a unit-diagonal problem from a sparse SDPA file. Its cost stays sparse.
+def read_sdpa(path: PathLike) -> SDP:
+    """Read a sparse SDPA file, which may be gzipped. Its data stay sparse.
 
-    SDPA maximises, so the cost is negated: `-solution.objective` is the file's optimum.
+    SDPA maximises, so the cost is negated: `solution.value` is the file's optimum, and
+    `solution.objective` its negative.
+
+    Returns
+    -------
+    SDP
+        A `UnitDiagonalSDP` where the constraints fix each diagonal entry to 1.
 
     Raises
     ------
     InputError
-        Naming the line that is malformed, or why the problem is not unit-diagonal.
+        Naming the line that is malformed.
     """
-    lines = read_lines(path, _MAX_BYTES)
-    try:
-        return _parse(_content(lines))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    with naming(path):
+        return parse_sdpa(text_lines(data))
 
 
 def _content(lines: list[str]) -> Iterator[_Line]:
@@ -82,67 +100,102 @@ def _take_count(lines: Iterator[_Line], what: str) -> int:
     return int(value)
 
 
-def _not_ours(reason: str) -> InputError:
-    return InputError(f"not a unit-diagonal problem: {reason}")
+def looks_like_sdpa(text: list[str]) -> bool:
+    """Whether it starts as one does: with two lines that hold one count each."""
+    lines = [words for _, words in itertools.islice(_content(text), 4)]
+    return len(lines) == 4 and all(
+        words[0].isdecimal() and not (words[1:] and _NUMBER.fullmatch(words[1]))
+        for words in lines[:2]
+    )
 
 
-def _parse(lines: Iterator[_Line]) -> UnitDiagonalSDP:
-    constraints = _take_count(lines, "the number of constraints")
-    if (blocks := _take_count(lines, "the number of blocks")) != 1:
-        raise _not_ours(f"it has {blocks} blocks, not one")
-    order = _take(lines, 1, "the block size")[1][0]
-    if order != constraints:
-        raise _not_ours(f"it has {constraints} constraints on a block of size {order:g}")
-    n, bounds = constraints, _take(lines, constraints, "the vector c", exact=True)[1]
+def parse_sdpa(text: list[str]) -> SDP:
+    """The problem that the lines of an SDPA file state."""
+    lines = _content(text)
+    count = _take_count(lines, "the number of constraints")
+    number, sizes = _take(lines, _take_count(lines, "the number of blocks"), "the block sizes")
+    if not all(size.is_integer() and 1 <= abs(size) <= MAX_ORDER for size in sizes):
+        raise InputError(f"line {number}: a block's size must be an integer up to {MAX_ORDER:,}")
+    cones = [Cone("symmetric" if size > 0 else "nonnegative", abs(int(size))) for size in sizes]
+    rhs = _take(lines, count, "the vector c", exact=True)[1]
 
-    seen: dict[tuple[int, int, int], int] = {}
-    cost: list[tuple[int, int, float]] = []
-    row_of: dict[int, int] = {}
+    numbers, entries = _entries(lines)
+    refuse = partial(refuse_first, numbers)
+    refuse((entries[:, :4] % 1 != 0).any(axis=1), "the first four numbers must be integers")
+    matrix, block, i, j = np.clip(entries[:, :4], -1, 2**40).astype(np.int64).T - [
+        [0],
+        [1],
+        [1],
+        [1],
+    ]
+    refuse((matrix < 0) | (matrix > count), f"the matrix number is out of range, 0 to {count}")
+    refuse((block < 0) | (block >= len(cones)), f"the block is out of range, 1 to {len(cones)}")
+    size, (i, j) = np.array(sizes, np.int64)[block], np.sort([i, j], axis=0)
+    refuse((i < 0) | (j >= np.abs(size)), "an index is out of range for its block")
+    refuse((size < 0) & (i != j), "an entry lies off the diagonal of a diagonal block")
+    refuse(np.abs(entries[:, 4]) > 1e140, "a number is too large")
+    starts = np.cumsum([0, *(cone.dimension for cone in cones)])
+    upper, lower = (starts[block] + a * np.maximum(size, 0) + b for a, b in ((i, j), (j, i)))
+    refuse_repeats(numbers, matrix, upper)
+    if matrix.max(initial=0) < count:
+        raise InputError(f"constraint {count} has no entry; is the file cut off?")
+
+    values = entries[:, 4] * np.where(matrix == 0, -1, 1) * np.where(i == j, 0.5, 1)
+    both = np.tile(values, 2), (np.tile(matrix, 2), np.append(upper, lower))
+    program = program_from_rows(cones, sp.coo_array(both, (count + 1, starts[-1])), rhs)
+    note = "SDPA files maximise, so the file's own optimum is the negative of the objective."
+    return simplest_kind(program, Origin(source="file", sign=-1.0, note=note))
+
+
+def _entries(lines: Iterator[_Line]) -> tuple[Array, Array]:
+    """The number of each remaining line, and its five numbers."""
+    numbers, flat = array.array("q"), array.array("d")
     for number, words in lines:
         if len(values := _numbers(number, words, 6)) != 5:
             cause = "; is the line cut off?" if len(values) < 5 else ""
             raise InputError(f"line {number}: an entry needs 5 numbers, found {len(values)}{cause}")
-        matrix, block, i, j = (int(value) for value in values[:4])
-        if [matrix, block, i, j] != values[:4]:
-            raise InputError(f"line {number}: the first four numbers must be integers")
-        if not (0 <= matrix <= n and block == 1 and 1 <= i <= n and 1 <= j <= n):
-            raise InputError(f"line {number}: an index is out of range for one block of size {n}")
-        if (first := seen.setdefault((matrix, min(i, j), max(i, j)), number)) != number:
-            raise InputError(f"line {number}: duplicate of the entry on line {first}")
-        if matrix == 0:
-            cost.append((i - 1, j - 1, -values[4]))
-        elif values[4] != 0:
-            if i != j or matrix in row_of:
-                raise _not_ours(f"line {number}: constraint {matrix} is not one diagonal entry")
-            if not math.isclose(values[4], bounds[matrix - 1], rel_tol=1e-12):
-                fixed = bounds[matrix - 1] / values[4]
-                raise _not_ours(f"line {number}: entry ({i}, {i}) is fixed to {fixed:g}, not 1")
-            row_of[matrix] = i
-    if empty := set(range(1, n + 1)) - set(row_of):
-        raise InputError(f"constraint {min(empty)} has no entry; is the file cut off?")
-    if free := set(range(1, n + 1)) - set(row_of.values()):
-        raise _not_ours(f"no constraint fixes diagonal entry {min(free)}")
-
-    rows, columns, entries = np.reshape(cost, (-1, 3)).T
-    half = sp.coo_array((entries, (rows.astype(int), columns.astype(int))), (n, n))
-    return UnitDiagonalSDP(half + half.T - sp.diags_array(half.diagonal()))
+        numbers.append(number)
+        flat.extend(values)
+    return np.array(numbers), np.reshape(flat, (-1, 5))
 
 
-def write_sdpa(path: PathLike, sdp: UnitDiagonalSDP) -> None:
-    """Write a problem as a sparse SDPA file, whose optimum is the negative of ours.
+def sdpa_lines(program: ConeProgram) -> Iterator[str]:
+    """The text of a program that has only the format's own cones."""
+    sizes = (cone.order if cone.is_matrix else -cone.order for cone in program.cones)
+    yield f"{len(program.rhs)}\n{len(program.cones)}\n{' '.join(map(str, sizes))}\n"
+    yield " ".join(map(_shortest, program.rhs.tolist())) + "\n"
+    rows, at = program.rows, program.locate(program.rows.col)
+    values = np.where(rows.row == 0, -rows.data, rows.data)
+    upper = (at.row <= at.column) & (values != 0)
+    columns = rows.row, at.block + 1, at.row + 1, at.column + 1, values
+    # The constraints come last, so that a file that is cut off shows it.
+    for matrix, block, i, j, value in zip(*(c[upper].tolist() for c in columns), strict=True):
+        yield f"{matrix} {block} {i} {j} {_shortest(value)}\n"
+    if not program.constraints[-1:].count_nonzero():
+        yield f"{len(program.rhs)} 1 1 1 0\n"
 
-    The format is real, so a complex M becomes [[Re M, -Im M], [Im M, Re M]] / 2, a unit-diagonal
-    problem of size 2n with the same optimum.
+
+def _shortest(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def write_sdpa(path: PathLike, sdp: SDP) -> None:
+    """Write a problem as a sparse SDPA file, whose optimum is the negative of our objective.
+
+    The format has only real matrices and non-negative variables. So a Hermitian block becomes a
+    real one of twice the order, a second-order cone a matrix, and a free variable a difference.
+    A unit-diagonal problem stays one. A name that ends in .gz is gzipped.
     """
-    cost = sp.coo_array(sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix)
-    if sdp.is_complex:
-        cost = sp.block_array([[cost.real, -cost.imag], [cost.imag, cost.real]]) / 2
-    upper, n = sp.triu(cost, format="coo"), cost.shape[0]
-    with atomic(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        file.write('" phasecut-inpaint: this maximum is the negative of the minimum of tr(M U)\n')
-        file.write(f"{n}\n1\n{n}\n{' '.join(['1'] * n)}\n")
-        for i, j, value in zip(upper.row, upper.col, upper.data, strict=True):
-            if value:
-                file.write(f"0 1 {i + 1} {j + 1} {float(-value)!r}\n")
-        # The constraints come last, so that a file that is cut off cannot pass for a whole one.
-        file.writelines(f"{i} 1 {i} {i} 1\n" for i in range(1, n + 1))
+    if not isinstance(sdp, SDP):
+        raise InputError(f"sdp: expected an SDP, got {type(sdp).__name__}")
+    origin = sdp.origin
+    if (tuned := sdp.unit_diagonal) is not None and sdp.is_complex:
+        M = sp.coo_array(tuned.entries)
+        sdp = UnitDiagonalSDP(sp.block_array([[M.real, -M.imag], [M.imag, M.real]]) / 2)
+    program = sdp.program.restated(*SDPA_LACKS)[0].with_an_equation()
+    opener: Any = gzip.open if Path(path).suffix.lower() == ".gz" else open
+    with atomic(path) as temporary, opener(temporary, "wt", encoding="ascii", newline="\n") as file:
+        file.write(
+            f'" phasecut-inpaint: the value is {origin.offset!r} {-origin.sign:+g} * this maximum\n'
+        )
+        file.writelines(sdpa_lines(program))

@@ -1,5 +1,6 @@
 """From a user's CVXPY model to an SDP, and back."""
 
+from .importing import from_cvxpy
 from .solve_methods import register_with_cvxpy
 
-__all__ = ["register_with_cvxpy"]
+__all__ = ["from_cvxpy", "register_with_cvxpy"]

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..backends import BCD, IPM, LowRank, Solver, solve
+from ..backends import BCD, IPM, LowRank, Solver, configured, solve
 from ..problems import Status
 from ..support import InputError
+from .importing import from_cvxpy
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_METHODS: dict[str, Callable[..., Solver]] = {
-    "phasecut.ipm": IPM,
+_METHODS: dict[str, Solver] = {
+    "phasecut.ipm": IPM(),
     # Someone who calls `solve` expects an optimum, not the paper's ten sweeps.
-    "phasecut.bcd": partial(BCD, sweeps=20_000, tolerance=1e-7),
-    "phasecut.lowrank": LowRank,
+    "phasecut.bcd": BCD(sweeps=20_000, tolerance=1e-7),
+    "phasecut.lowrank": LowRank(),
+}
+# CVXPY's own keywords. We never warm-start or cache, so the first kind changes nothing. The second
+# kind asks for what we cannot do, unless it is left off.
+_IGNORED = ("warm_start", "enforce_dpp", "ignore_dpp", "canon_backend", "bibtex", "solver_verbose")
+_ONLY_OFF = ("solver", "gp", "qcp", "nlp", "requires_grad")
+_STATUSES = {
+    Status.OPTIMAL: "optimal",
+    Status.ITERATION_LIMIT: "user_limit",
+    Status.TIME_LIMIT: "user_limit",
+    Status.INFEASIBLE: "infeasible",
+    Status.UNBOUNDED: "unbounded",
 }
 
 
 def register_with_cvxpy() -> None:
     """Add the methods "phasecut.ipm", "phasecut.bcd" and "phasecut.lowrank" to CVXPY.
 
-    `problem.solve(method="phasecut.ipm")` then solves any unit-diagonal SDP, and raises
-    `InputError` on any other model. Further keywords are `time_limit` and the back end's own
+    `problem.solve(method="phasecut.ipm")` then solves any model that `from_cvxpy` takes; the other
+    two need a unit-diagonal one. Further keywords are CVXPY's own, `time_limit` and the back end's
     options; "phasecut.bcd" sweeps to a gap of 1e-7 by default. Our `Solution` is left in
     `problem.solver_stats.extra_stats`.
     """
@@ -36,30 +47,32 @@ def register_with_cvxpy() -> None:
 
 
 def _solve_problem(
-    method: str, problem: cp.Problem, *, time_limit: float | None = None, **options: Any
+    method: str,
+    problem: cp.Problem,
+    *,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    **options: Any,
 ) -> float:
     import cvxpy as cp
     from cvxpy.problems.problem import SolverStats
     from cvxpy.reductions.solution import Solution as CvxpySolution
 
-    from .recognize import recognize
-
-    for common in ("verbose", "warm_start"):  # CVXPY's own keywords; we never print or warm-start
-        options.pop(common, None)
-    try:
-        backend = _METHODS[method](**options)
-    except TypeError as error:
-        raise InputError(f"{method}: {error}") from None
-    model = recognize(problem)
-    solution = solve(model.sdp, backend, time_limit=time_limit)
-    status = {
-        Status.OPTIMAL: cp.OPTIMAL,
-        Status.ITERATION_LIMIT: cp.USER_LIMIT,
-        Status.TIME_LIMIT: cp.USER_LIMIT,
-    }.get(solution.status, cp.OPTIMAL_INACCURATE)
-    primal = {model.variable.id: solution.matrix.copy()}
-    value = model.sign * solution.objective + model.constant
-    problem.unpack(CvxpySolution(status, value, primal, model.duals(solution.dual), {}))
+    if asked := [name for name in _ONLY_OFF if options.get(name)]:
+        raise InputError(f"{method}: cannot be combined with {asked[0]}={options[asked[0]]!r}")
+    own = {name: value for name, value in options.items() if name not in (*_IGNORED, *_ONLY_OFF)}
+    backend = configured(_METHODS[method], own)
+    solution = solve(from_cvxpy(problem), backend, time_limit=time_limit, verbose=verbose)
+    status = _STATUSES.get(solution.status, cp.OPTIMAL_INACCURATE)
+    primal, duals = {}, {}
+    if solution.variables is not None and solution.duals is not None:
+        values = zip(problem.variables(), solution.variables.values(), strict=True)
+        primal = {variable.id: value for variable, value in values}
+        pairs = zip(problem.constraints, solution.duals, strict=True)
+        duals = {constraint.id: dual for constraint, dual in pairs if dual is not None}
+    elif status not in (cp.INFEASIBLE, cp.UNBOUNDED):
+        raise cp.SolverError(f"{method} gave no point ({solution.status}): {solution.message}")
+    problem.unpack(CvxpySolution(status, solution.value, primal, duals, {}))
     problem._solver_stats = SolverStats(
         method, solution.solve_time, solution.build_time, solution.iterations, solution
     )

@@ -1,5 +1,6 @@
 """Linear algebra: dense helpers, proofs of definiteness, and spectra."""
 
+from .cones import KINDS, Cone, flat_row
 from .factorisation import clique_orders
 from .linalg import (
     Array,
@@ -15,6 +16,7 @@ from .linalg import (
     row_inner,
     unit_rows,
 )
+from .program import ConeProgram, program_from_rows
 from .spectra import (
     DENSE_SPECTRUM,
     affords_gram_spectrum,
@@ -27,13 +29,17 @@ from .spectra import (
 
 __all__ = [
     "DENSE_SPECTRUM",
+    "KINDS",
     "Array",
+    "Cone",
+    "ConeProgram",
     "affords_gram_spectrum",
     "affords_lapack",
     "cholesky",
     "cholesky_inverse",
     "cholesky_solve",
     "clique_orders",
+    "flat_row",
     "frozen",
     "gram_spectrum",
     "hermitian_part",
@@ -41,6 +47,7 @@ __all__ = [
     "lowest_eigenvalue",
     "lowest_eigenvalues",
     "phases",
+    "program_from_rows",
     "psd_factor",
     "row_inner",
     "row_sums",

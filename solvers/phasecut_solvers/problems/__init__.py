@@ -1,27 +1,34 @@
 """The kinds of SDP, each of which answers for its own structure, and what solving one gives."""
 
-from .formulations import FORMULATIONS, choose_formulation, cone_order, row_scales
+from .assembly import checked_matrix
+from .general import FORMULATIONS, SDP, finite
 from .inpainting import PhaseCutSDP, decibels_of_fit, is_one_short_gap
-from .models import declare
+from .origin import Origin, Parent, Readout
+from .recognition import as_unit_diagonal, simplest_kind
 from .reduced import ReducedForm, smoothed
 from .solution import Answer, Residuals, Solution, Status, Step
-from .unit_diagonal import UnitDiagonalSDP
+from .unit_diagonal import PARENT_ATTRIBUTE, UnitDiagonalSDP
 
 __all__ = [
     "FORMULATIONS",
+    "PARENT_ATTRIBUTE",
+    "SDP",
     "Answer",
+    "Origin",
+    "Parent",
     "PhaseCutSDP",
+    "Readout",
     "ReducedForm",
     "Residuals",
     "Solution",
     "Status",
     "Step",
     "UnitDiagonalSDP",
-    "choose_formulation",
-    "cone_order",
+    "as_unit_diagonal",
+    "checked_matrix",
     "decibels_of_fit",
-    "declare",
+    "finite",
     "is_one_short_gap",
-    "row_scales",
+    "simplest_kind",
     "smoothed",
 ]

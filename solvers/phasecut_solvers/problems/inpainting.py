@@ -1,6 +1,6 @@
 """The paper's relaxation: a unit-diagonal SDP whose cost is applied by FFT."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,12 +21,16 @@ from ..numerics import (
     row_inner,
 )
 from ..support import InputError, real_vector
+from .declaring import Model
+from .general import FORMULATIONS, SDP, Shape, StandardForm, finite
 from .reduced import ReducedForm
+from .reduced_models import factor_of_model, reduced_model, reduced_standard_form
 from .spread import spread
 from .unit_diagonal import Repair, UnitDiagonalSDP
 
 # The relative misfits above which a verdict mentions one, and lists its likely causes.
 _VISIBLE_MISFIT, _LARGE_MISFIT = 1e-4, 0.03
+_STORED = ("known", "magnitudes", "missing")
 
 
 class PhaseCutSDP(UnitDiagonalSDP):
@@ -44,7 +48,10 @@ class PhaseCutSDP(UnitDiagonalSDP):
     missing : (L,) bool array
     """
 
-    _floor = 0.0
+    kind = "inpainting"
+    formulations = FORMULATIONS
+    floor = 0.0
+    stiffness = 2  # the rows of M differ by up to 80 dB
 
     def __init__(self, known: Array, magnitudes: Array, missing: Array) -> None:
         self.missing = frozen(np.array(missing, bool))
@@ -90,8 +97,67 @@ class PhaseCutSDP(UnitDiagonalSDP):
         return ReducedForm(self.known / unit, half / unit, np.flatnonzero(self.missing), unit)
 
     @property
-    def _product_flops(self) -> float:
+    def product_flops(self) -> float:
         return 2000.0 * self.size
+
+    @property
+    def entries(self) -> Array:
+        """M, which is dense."""
+        return self.cost
+
+    @property
+    def slack_scale(self) -> float:
+        """1: S is in units of the signal's energy already."""
+        return 1.0
+
+    def shape(self, formulation: str) -> Shape:
+        """The reduced form has a dense constraint per bin."""
+        if formulation != "reduced":
+            return super().shape(formulation)
+        order = int(self.missing.sum()) + 1
+        return Shape([order], self.size, self.size / 2 * order**2)
+
+    def standard_form(self, formulation: str) -> StandardForm:
+        """The reduced form too."""
+        if formulation == "reduced":
+            return reduced_standard_form(self.reduced)
+        return super().standard_form(formulation)
+
+    def declare(self, formulation: str, *, normalised: bool) -> Model:
+        """The reduced form too."""
+        if formulation != "reduced":
+            return super().declare(formulation, normalised=normalised)
+        weight = (self.size if normalised else self.scale) / len(self.known)
+        return self._marked(reduced_model(self.reduced, weight), formulation)
+
+    def factor_of(self, formulation: str, value: Array) -> Array:
+        """From W too."""
+        if formulation == "reduced":
+            return factor_of_model(self.reduced, value)
+        return super().factor_of(formulation, value)
+
+    def toy(self) -> SDP:
+        """Eight samples."""
+        signal = np.cos(np.arange(8.0) ** 2)
+        return PhaseCutSDP(signal, abs(fft.fft(signal, norm="ortho")), signal > 0.9)
+
+    def to_arrays(self) -> tuple[str, dict[str, Array]]:
+        """The arguments that it was made with."""
+        return self.kind, {name: getattr(self, name) for name in _STORED}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], size: int) -> SDP:
+        """Undo `to_arrays`."""
+        return PhaseCutSDP(*(finite(arrays, name, size - 1) for name in _STORED))
+
+    def twist(self) -> Array:
+        """For one gap, the shift of its centre to time zero: the mask is then even."""
+        starts = np.flatnonzero(self.missing & ~np.roll(self.missing, 1))
+        if len(starts) != 1:
+            return super().twist()
+        length, twice_centre = self.size - 1, 2 * starts[0] + self.missing.sum() - 1
+        turns = np.arange(length) * twice_centre % (2 * length)
+        return np.append(np.exp(-1j * np.pi * turns / length), 1)
 
     def _misfit(self, factor: Array) -> Array:
         """(r, L) the transpose of G V, with zeros at the missing samples."""
@@ -141,11 +207,11 @@ class PhaseCutSDP(UnitDiagonalSDP):
         deviations = signals - np.outer(mean, factor[-1])
         return np.sqrt(row_inner(deviations, deviations)) * self.missing
 
-    def _signal_report(self, factor: Array, mean: Array) -> dict[str, Any]:
+    def signal_report(self, factor: Array, mean: Array) -> dict[str, Any]:
         covered = is_one_short_gap(self.missing)
         return {"mean": self.signal(mean), "band": self.band(factor), "theorem_covers": covered}
 
-    def _scorer(self, reference: ArrayLike) -> Callable[[Array], float]:
+    def scorer(self, reference: ArrayLike) -> Callable[[Array], float]:
         truth = real_vector("reference", reference)
         if len(truth) != (length := len(self.known)):
             raise InputError(f"reference: has {len(truth)} samples, but the frame has {length}")
@@ -153,19 +219,19 @@ class PhaseCutSDP(UnitDiagonalSDP):
 
     # A candidate solution of the unrelaxed problem is a fill, so a verdict is about the signal.
 
-    def _candidate(self, vector: Array) -> Array:
+    def candidate(self, vector: Array) -> Array:
         return self.fill(vector)
 
-    def _cost_of(self, candidate: Array) -> float:
+    def cost_of(self, candidate: Array) -> float:
         misfit = np.abs(fft.fft(self.signal(candidate), norm="ortho")) - self.magnitudes
         return float(misfit @ misfit)
 
-    def _point_of(self, candidate: Array) -> Array:
+    def point_of(self, candidate: Array) -> Array:
         return np.append(phases(fft.fft(self.signal(candidate))), 1)
 
     # M - Diag ν ⪰ 0 exactly when S(y, t) ⪰ 0, so the certificates work at size d + 1.
 
-    def _feasible_dual(self, dual: Array) -> Repair:
+    def feasible_dual(self, dual: Array) -> Repair:
         if not self.reduced.affords(2):
             return Repair(np.zeros(self.size), sharp=False)  # M itself is semidefinite
         y, t = self.reduced.reduce_dual(dual)
@@ -191,13 +257,13 @@ class PhaseCutSDP(UnitDiagonalSDP):
         escape = np.append(whole, lowest.vector[-1]) if shift > 0 else None
         return Repair(form.lift_dual(np.minimum(y, 1 - 1e-15), t), escape, lowest.sharp)
 
-    def _slack_spectrum(self, dual: Array) -> Array:
+    def slack_spectrum(self, dual: Array) -> Array:
         if not self.reduced.affords(2):
             return np.empty(0)
         slack = self.reduced.slack(*self.reduced.reduce_dual(dual))
         return np.linalg.eigvalsh(slack) if affords_lapack(slack) else lowest_eigenvalues(slack, 40)
 
-    def _spread(self, dual: Array, candidate: Array) -> float:
+    def spread(self, dual: Array, candidate: Array) -> float:
         form = self.reduced
         if len(form.gap) == 0 or not self.weights.any():
             return 0.0
@@ -205,7 +271,7 @@ class PhaseCutSDP(UnitDiagonalSDP):
             return np.inf
         return spread(form, form.reduce_dual(dual)[0], candidate / form.unit)
 
-    def _caveat(self, cost: float) -> str:
+    def caveat(self, cost: float) -> str:
         if (misfit := np.sqrt(cost / self.scale)) <= _VISIBLE_MISFIT:
             return ""
         caveat = f"The fit misses the magnitudes by {100 * misfit:.3g} %, so it "

@@ -2,15 +2,33 @@
 
 from .comparison import DEFAULT_TIERS, compare, comparison_figure, trial_row
 from .inspection import Inspection, inspect
+from .sources import Source
+from .suite import (
+    SHIFT,
+    labels,
+    over_the_best,
+    scoreboard,
+    seconds_to_solve,
+    shifted_geometric_mean,
+    write_rows,
+)
 from .trial import Trial, run_trial
 
 __all__ = [
     "DEFAULT_TIERS",
+    "SHIFT",
     "Inspection",
+    "Source",
     "Trial",
     "compare",
     "comparison_figure",
     "inspect",
+    "labels",
+    "over_the_best",
     "run_trial",
+    "scoreboard",
+    "seconds_to_solve",
+    "shifted_geometric_mean",
     "trial_row",
+    "write_rows",
 ]

@@ -1,18 +1,40 @@
-"""Run several back ends on one problem, on equal terms."""
+"""Run several back ends on one problem or a folder of them, on equal terms."""
 
 from __future__ import annotations
 
+import itertools
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..backends import Solver, create, installed_names
-from ..checks import NAMES, best_candidate, tightness
-from ..formats import Source, open_source
-from ..problems import Solution
-from ..support import Sandbox, require_count, require_positive
+from ..backends import Solver, create, installed_names, options_text
+from ..checks import DIMACS, best_candidate, relaxed_point, tightness
+from ..problems import SDP, Solution, Status
+from ..support import (
+    InputError,
+    PathLike,
+    Sandbox,
+    require_count,
+    require_positive,
+    watching,
+    writable,
+)
+from .sources import Source, open_problem
+from .suite import (
+    RUN_KEY,
+    SUITE_VERSION,
+    labels,
+    over_the_best,
+    problems_in,
+    scoreboard,
+    seconds_to_solve,
+    stored_rows,
+    write_rows,
+)
 from .trial import Trial, run_trial
 
 if TYPE_CHECKING:
@@ -25,7 +47,7 @@ COLUMNS = (
     *(
         "lower_bound",
         "gap",
-        *NAMES,
+        *DIMACS,
         "rank",
         "eigenvalue_ratio",
         "verdict",
@@ -33,8 +55,9 @@ COLUMNS = (
         "iterations",
         "build_time",
     ),
-    *("solve_time", "peak_memory_mb", "message"),
+    *("solve_time", "peak_memory_mb", "message", "options", "value"),
 )
+_FOLDER_COLUMNS = ("format_version", "problem", "digest", "size", "time_limit", "threads")
 
 
 def compare(
@@ -47,6 +70,9 @@ def compare(
     memory_limit: float | None = None,
     threads: int = 1,
     progress: Callable[[str], None] | None = None,
+    kind: str | None = None,
+    output: PathLike | None = None,
+    verbose: bool = False,
 ) -> pd.DataFrame:
     """A table with a row per solver and accuracy tier.
 
@@ -55,12 +81,13 @@ def compare(
 
     Parameters
     ----------
-    source : UnitDiagonalSDP, Solution or path
-        As for `inspect`.
+    source : SDP, Solution, cvxpy.Problem, networkx.Graph or path
+        As for `inspect`; or a folder, which gives these rows for every problem in it.
     solvers : sequence of str or Solver, optional
-        By default every installed one.
+        By default every installed one. One may come twice, as in "bcd" and "bcd:sweeps=100".
     tiers : sequence of float
         Certified relative gaps to reach, so that rank and time are compared at matched accuracy.
+        For a general SDP the gap is the largest DIMACS error.
         Empty runs each solver once, exactly as it is configured.
     reference : (L,) array, optional
         The true signal of an inpainting problem. It is used for the `ser` column alone.
@@ -72,49 +99,111 @@ def compare(
         For every solver alike.
     progress : callable, optional
         Called with a label before each run.
+    kind : {"graph", "cost"}, optional
+        As for `read`.
+    output : path, optional
+        A CSV file for the table. A folder's rows are saved as they finish, and those that the file
+        holds already are not run again.
+    verbose : bool
+        Print each solver's iteration log.
 
     Returns
     -------
     pandas.DataFrame
-        `status` is the checked status, or else "timeout", "memory", "crash", "error", "refused"
-        or "unavailable". `reached` says whether `gap` met the tier. Times are in seconds, and
-        `peak_memory_mb` is the growth of the process during the run.
+        `status` is the checked status, or else "timeout", "memory", "crash", "error", "refused",
+        "unsupported" or "unavailable". `reached` says whether `gap` met the tier. Times are in
+        seconds, and `peak_memory_mb` is the growth of the process during the run.
     """
-    import pandas as pd
-
-    opened = open_source(source)
-    sdp = opened.sdp if isinstance(opened, Solution) else opened
     require_positive("time_limit", time_limit)
     require_count("threads", threads)
     for tier in tiers:
         require_positive("tiers", tier)
     if memory_limit is not None:
         require_positive("memory_limit", memory_limit)
-    if reference is not None:
-        sdp._scorer(reference)
     if solvers is None:
         solvers = installed_names()
     backends = [create(s) for s in ([solvers] if isinstance(solvers, str | Solver) else solvers)]
 
     targets: list[float | None] = [*tiers] or [None]
-    rows = []
-    for backend in backends:
-        for target in targets:
-            if progress is not None:
-                progress(backend.name if target is None else f"{backend.name} to {target:g}")
-            with Sandbox(threads) as sandbox:
-                trial = run_trial(
-                    sandbox,
-                    sdp,
-                    backend,
-                    tier=target,
-                    time_limit=time_limit,
-                    memory_limit=memory_limit,
-                )
-            rows.append({"solver": backend.name, **trial_row(trial, target, reference)})
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(
+    limits: dict[str, Any] = {"time_limit": float(time_limit), "memory_limit": memory_limit}
+    if output is not None:
+        writable(output)
+
+    def run(sdp: SDP, backend: Solver, tier: float | None, prefix: str = "") -> dict[str, Any]:
+        options = options_text(backend)
+        if progress is not None:
+            label = f"{prefix}{backend.name}:{options}".removesuffix(":")
+            progress(label if tier is None else f"{label} to {tier:g}")
+        with Sandbox(threads) as sandbox, watching(verbose=verbose):
+            trial = run_trial(sandbox, sdp, backend, tier=tier, **limits)
+        row = {"solver": backend.name, "options": options, "curve": _curve(trial.solution)}
+        return row | trial_row(trial, tier, reference)
+
+    runs = list(itertools.product(backends, targets))
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        if reference is not None:
+            raise InputError("reference: applies to one problem, not to a folder")
+        settings = {
+            "format_version": SUITE_VERSION,
+            "time_limit": float(time_limit),
+            "threads": threads,
+        }
+        return _folder(
+            Path(source), kind, None if output is None else Path(output), settings, runs, run
+        )
+    sdp = open_problem(source, kind)
+    if reference is not None:
+        sdp.scorer(reference)
+    rows = [run(sdp, *each) for each in runs]
+    table = _table(rows, COLUMNS)
+    table.attrs |= {
+        "curves": {k: row["curve"] for k, row in enumerate(rows)},
+        "note": sdp.origin.note,
+    }
+    if output is not None:
+        write_rows(output, table)
+    return table
+
+
+def _folder(
+    folder: Path,
+    kind: str | None,
+    output: Path | None,
+    settings: dict[str, Any],
+    runs: list[tuple[Solver, float | None]],
+    run: Callable[..., dict[str, Any]],
+) -> pd.DataFrame:
+    def key(row: dict[str, Any]) -> tuple[Any, ...]:
+        return tuple(None if row[name] != row[name] else row[name] for name in RUN_KEY)
+
+    columns, rows = (*_FOLDER_COLUMNS, *COLUMNS), []
+    stored = {key(row): row for row in ([] if output is None else stored_rows(output))}
+    for names, sdp in problems_in(folder, kind, output):
+        for backend, tier in runs:
+            row = settings | names | {"size": sdp.size, "solver": backend.name, "tier": tier}
+            own = key(row | {"options": options_text(backend)})
+            if own not in stored:
+                stored[own] = row | run(sdp, backend, tier, f"{names['problem']}: ")
+                if output is not None:
+                    write_rows(output, _table(list(stored.values()), columns))
+            rows.append(stored[own])
+    return _table(rows, columns)
+
+
+def _table(rows: list[dict[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=list(columns)).astype(
         {"rank": "Int64", "iterations": "Int64"}
     )
+
+
+def _curve(solution: Solution | None) -> list[tuple[float, float]]:
+    """Seconds and gaps along a run, where the back end shows them."""
+    if solution is None:
+        return []
+    steps = zip(solution.history, solution.gaps, strict=False)
+    return [(solution.build_time + step.time, gap) for step, gap in steps if np.isfinite(gap)]
 
 
 def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> dict[str, Any]:
@@ -130,33 +219,30 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
     }
     if (solution := trial.solution) is None:
         return row
-    if np.isinf(solution.residuals.diagonal):  # no point came back, so there is no rank to show
-        return row | {"claimed_status": str(solution.claimed_status)}
-    judged = tightness(solution)
-    if reference is not None:
-        row["ser"] = solution.sdp._scorer(reference)(best_candidate(solution, "eigenvector"))
-    gap = solution.residuals.gap
-    return (
-        row
-        | trial.errors
-        | {
-            "reached": solution.status == "optimal" if tier is None else gap <= tier,
-            "claimed_status": str(solution.claimed_status),
-            "objective": solution.objective,
-            "lower_bound": solution.lower_bound,
-            "gap": gap,
-            "rank": judged.rank,
-            "verdict": str(judged.verdict),
-            "eigenvalue_ratio": judged.eigenvalue_ratio,
-            "iterations": solution.iterations,
-            "build_time": solution.build_time,
-            "solve_time": solution.solve_time,
-        }
-    )
+    row["claimed_status"], gap = str(solution.claimed_status), solution.residuals.gap
+    if np.isinf(gap) or np.isinf(solution.residuals.diagonal):  # nothing came back
+        return row
+    settled = solution.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+    row |= {"reached": settled if tier is None else gap <= tier, "gap": gap, **trial.errors}
+    names = "objective", "lower_bound", "value", "iterations", "build_time", "solve_time"
+    row |= {name: getattr(solution, name) for name in names}
+    if solution.has_point:
+        judged = tightness(solution)
+        row |= {"rank": judged.rank, "verdict": str(judged.verdict)}
+        row["eigenvalue_ratio"] = judged.eigenvalue_ratio
+        if reference is not None:
+            rounded = best_candidate(*relaxed_point(solution), "eigenvector")
+            row["ser"] = solution.sdp.scorer(reference)(rounded)
+    return row
 
 
 def comparison_figure(table: pd.DataFrame) -> Figure:
-    """Accuracy and rank against time, from a table that `compare` returned."""
-    from ..figures import accuracy_and_rank_figure
+    """Draw a table from `compare`: convergence and rank, or a folder's performance profile."""
+    from ..figures import convergence_figure, profile_figure
 
-    return accuracy_and_rank_figure(table)
+    table = table.assign(label=labels(table))
+    if "problem" not in table:
+        return convergence_figure(table)
+    seconds = seconds_to_solve(table)
+    ratios = over_the_best(seconds, [table["problem"], table["tier"].fillna(0)])
+    return profile_figure(table.assign(ratio=ratios), scoreboard(table))

@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ..backends import Solver, solve
-from ..checks import ROUNDINGS, Tightness, best_candidate, judge
-from ..formats import Source, open_source
+from ..checks import (
+    ROUNDINGS,
+    BlockReport,
+    Tightness,
+    best_candidate,
+    block_reports,
+    judge,
+    judge_blocks,
+)
 from ..numerics import Array, affords_gram_spectrum, gram_spectrum
-from ..problems import Solution, UnitDiagonalSDP
+from ..problems import SDP, Solution, UnitDiagonalSDP
 from ..support import clock, html_table, require_positive, text_table
+from .sources import Source, open_problem, open_source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BLOCKS_SHOWN = 8
+# Above this order a graph is solved by `lowrank`, in seconds where `ipm` would take minutes.
+_LARGEST_FOR_IPM = 1000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +52,15 @@ class Inspection:
         For inpainting: the relaxation's mean estimate, and each sample's standard deviation.
     theorem_covers : bool or None
         For inpainting: see `theorem_covers`.
+    blocks : tuple
+        For each semidefinite block: its `name`, `order`, `rank` and `spectrum`, the `nullity` and
+        `slack_spectrum` of its slack, and whether it is `strictly_complementary`. The spectra
+        above are those of the block of highest rank.
+    rounded_value : float or None
+        The best rounded point's objective in the problem's own sense: for a graph, its cut.
     """
+
+    listed: ClassVar = ("figure",)
 
     solution: Solution
     tightness: Tightness
@@ -51,6 +71,8 @@ class Inspection:
     mean: Array | None = field(default=None, repr=False)
     band: Array | None = field(default=None, repr=False)
     theorem_covers: bool | None = None
+    blocks: tuple[BlockReport, ...] = ()
+    rounded_value: float | None = None
 
     def figure(self) -> Figure:
         """The spectra of U and of the dual slack and, for inpainting, the undecided band."""
@@ -59,24 +81,40 @@ class Inspection:
         return inspection_figure(self)
 
     def _facts(self) -> dict[str, str]:
-        def leading(values: Array) -> str:
-            shown = ", ".join(f"{value:.3g}" for value in values[:6]) + ", …" * (len(values) > 6)
-            return shown or "not worked out: time or memory ran out before any converged"
-
-        solution, tightness = self.solution, self.tightness
-        costs = ", ".join(f"{name} {cost:.8g}" for name, cost in self.rounded_costs.items())
-        facts = tightness._facts() | solution._facts()
-        facts |= {
-            "rounded cost": costs,
-            "rounding gap": f"{tightness.rounded_cost - solution.lower_bound:.6g} above the bound",
-            "weighted spectrum": leading(tightness.spectrum),
-            "raw spectrum": leading(self.raw_spectrum),
-            "threshold": f"{tightness.threshold:.1e} of the largest eigenvalue: a gap of ε can "
-            "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3",
-            "eigenvalue ratio": f"{tightness.eigenvalue_ratio:.3g}",
-            "effective rank": f"{self.effective_rank:.4g}",
-            "slack spectrum": leading(self.slack_spectrum),
-        }
+        solution, tightness, origin = self.solution, self.tightness, self.solution.sdp.origin
+        facts = tightness.facts() | solution.facts()
+        if self.rounded_value is not None:
+            short = abs(self.rounded_value - solution.bound)
+            if origin.source == "graph":
+                facts["best cut"] = f"{self.rounded_value:.10g}, within {short:.6g} of the bound"
+            else:
+                rounded = self.rounded_costs.items()
+                facts["rounded value" if origin.source else "rounded cost"] = ", ".join(
+                    f"{name} {origin.value_of(cost):.8g}" for name, cost in rounded
+                )
+                facts["rounding gap"] = f"{short:.6g} from the bound"
+        worst = sorted(self.blocks, key=lambda block: -block.rank)[:_BLOCKS_SHOWN]
+        for number, block in enumerate(self.blocks):
+            if block in worst:
+                facts[
+                    f"block {block.name}" + f" ({number + 1})" * (f"block {block.name}" in facts)
+                ] = _block_line(block)
+        if len(self.blocks) > _BLOCKS_SHOWN:
+            strict = sum(bool(block.strictly_complementary) for block in self.blocks)
+            facts["all blocks"] = (
+                f"{len(self.blocks)}, of which {strict} are strictly complementary"
+            )
+        if tightness.rank is not None:
+            if solution.point is None:
+                facts["weighted spectrum"] = _leading(tightness.spectrum)
+            facts |= {
+                "raw spectrum": _leading(self.raw_spectrum),
+                "threshold": f"{tightness.threshold:.1e} of the largest eigenvalue: a gap of ε can "
+                "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3",
+                "eigenvalue ratio": f"{tightness.eigenvalue_ratio:.3g}",
+                "effective rank": f"{self.effective_rank:.4g}",
+                "slack spectrum": _leading(self.slack_spectrum),
+            }
         if self.band is not None:
             facts["widest band"] = f"±{self.band.max():.3g}"
             facts["theorem"] = (
@@ -84,7 +122,7 @@ class Inspection:
                 if self.theorem_covers
                 else "does not cover this gap: it needs one gap with d < (L - 1) / 3"
             )
-        return facts
+        return facts | ({"note": origin.note} if origin.note else {})
 
     def __str__(self) -> str:
         return text_table(self._facts())
@@ -93,44 +131,89 @@ class Inspection:
         return html_table("Inspection", self._facts())
 
 
+def _leading(values: Array) -> str:
+    shown = ", ".join(f"{value:.3g}" for value in values[:6]) + ", …" * (len(values) > 6)
+    return shown or "not worked out: time or memory ran out before any converged"
+
+
+def _block_line(block: BlockReport) -> str:
+    line = f"order {block.order}, rank {block.rank}"
+    if block.nullity is None:
+        return line
+    strict = "holds" if block.strictly_complementary else "is not shown"
+    return f"{line}, slack of nullity {block.nullity}: strict complementarity {strict}"
+
+
 def inspect(
-    source: Source, solver: str | Solver | None = None, *, time_limit: float | None = None
+    source: Source,
+    solver: str | Solver | None = None,
+    *,
+    time_limit: float | None = None,
+    kind: str | None = None,
+    verbose: bool = False,
 ) -> Inspection:
     """Solve a problem, and report on the rank of its relaxation.
 
     Parameters
     ----------
-    source : UnitDiagonalSDP, Solution or path
-        A path names a saved problem or solution (.npz), an SDPA file (.dat-s) or a cost matrix
-        (.npy). For a signal with a gap, pass `relax(damaged, magnitudes, missing)`.
+    source : SDP, Solution, cvxpy.Problem, networkx.Graph or path
+        A path names anything that `read` takes, or a saved solution. For a signal with a gap,
+        pass `relax(damaged, magnitudes, missing)`.
     solver : str or Solver, optional
-        "ipm" by default. A solution is solved again only if this is given.
+        "ipm" by default, and "lowrank" for a graph of over 1000 nodes. A solution is solved again
+        only if this is given.
     time_limit : float, optional
         Seconds. The report is ready within 1.5 times this, plus 2 s.
+    kind : {"graph", "cost"}, optional
+        As for `read`. Without it a matrix is a cost, and the report asks if it could be a graph.
+    verbose : bool
+        Print the iteration log.
     """
-    opened = open_source(source)
+    opened = open_source(source, kind)
     if time_limit is not None:
         require_positive("time_limit", time_limit)
     with clock.limited(time_limit):
-        if isinstance(opened, UnitDiagonalSDP) or solver is not None:
-            problem = opened if isinstance(opened, UnitDiagonalSDP) else opened.sdp
-            opened = solve(problem, solver or "ipm", time_limit=time_limit)
-        return _report(opened)
+        if isinstance(opened, SDP) or solver is not None:
+            sdp = open_problem(opened)
+            large = sdp.origin.source == "graph" and sdp.size > _LARGEST_FOR_IPM
+            solver = solver or ("lowrank" if large else "ipm")
+            opened = solve(sdp, solver, time_limit=time_limit, verbose=verbose)
+        tuned = opened.sdp.unit_diagonal
+        found = _of_blocks(opened) if tuned is None else _of_unit_diagonal(tuned, opened)
+    shares = found["tightness"].spectrum[found["tightness"].spectrum > 0]
+    entropy = -shares @ np.log(shares) if len(shares) else np.nan
+    return Inspection(solution=opened, effective_rank=float(np.exp(entropy)), **found)
 
 
-def _report(solution: Solution) -> Inspection:
-    sdp = solution.sdp
-    points = {name: best_candidate(solution, name) for name in ROUNDINGS}
-    costs = {name: sdp._cost_of(point) for name, point in points.items()}
-    tightness = judge(solution, points[min(costs, key=costs.__getitem__)])
-    shares = tightness.spectrum[tightness.spectrum > 0]
+def _of_blocks(solution: Solution) -> dict[str, Any]:
+    blocks = block_reports(solution) if solution.has_point else []
+    judged = judge_blocks(solution, blocks)
+    worst = max(blocks, key=lambda block: block.rank, default=None)
+    return {
+        "tightness": judged,
+        "blocks": tuple(blocks),
+        "raw_spectrum": judged.spectrum,
+        "slack_spectrum": np.empty(0) if worst is None else worst.slack_spectrum,
+        "rounded_costs": {},
+    }
+
+
+def _of_unit_diagonal(sdp: UnitDiagonalSDP, solution: Solution) -> dict[str, Any]:
+    points = {name: best_candidate(sdp, solution.factor, name) for name in ROUNDINGS}
+    costs = {name: sdp.cost_of(point) for name, point in points.items()}
+    judged = judge(solution, points[min(costs, key=costs.__getitem__)])
     in_time = affords_gram_spectrum(solution.factor)
-    return Inspection(
-        solution=solution,
-        tightness=tightness,
-        raw_spectrum=gram_spectrum(solution.factor) / sdp.size if in_time else np.empty(0),
-        slack_spectrum=sdp._slack_spectrum(solution.dual),
-        effective_rank=float(np.exp(-shares @ np.log(shares))) if len(shares) else np.nan,
-        rounded_costs=costs,
-        **sdp._signal_report(solution.factor, points["mean"]),
-    )
+    lows = sdp.slack_spectrum(solution.dual)
+    found = {
+        "tightness": judged,
+        "raw_spectrum": gram_spectrum(solution.factor) / sdp.size if in_time else np.empty(0),
+        "slack_spectrum": lows,
+        "rounded_costs": costs,
+        "rounded_value": None if sdp.origin.dualised else sdp.origin.value_of(min(costs.values())),
+    }
+    if judged.rank is not None:
+        zeros = int(np.count_nonzero(lows <= judged.threshold * sdp.slack_scale))
+        nullity = zeros if zeros < len(lows) or zeros == sdp.size else None
+        block = sdp.names[0], sdp.size, judged.rank, nullity, judged.spectrum, lows
+        found["blocks"] = (BlockReport(*block, sdp.slack_scale),)
+    return found | sdp.signal_report(solution.factor, points["mean"])

@@ -5,12 +5,18 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from ..backends import Solver, admit, check, create, timed_run
+from ..backends import Solver, admit, aimed_at, check, create, formulation_of, read_out, timed_run
 from ..checks import dimacs_errors
-from ..problems import Answer, PhaseCutSDP, Solution, Status, UnitDiagonalSDP
-from ..support import InputError, Sandbox, TooLargeError, available_memory, clock
+from ..problems import SDP, Answer, Solution, Status
+from ..support import (
+    InputError,
+    Sandbox,
+    TooLargeError,
+    UnsupportedError,
+    available_memory,
+    clock,
+    watching,
+)
 
 # How often, and by how much, a tolerance is tightened for a solver that stops short of its tier.
 _RETRIES = 3
@@ -23,7 +29,7 @@ _CHECK_SECONDS = 10.0
 @dataclass(frozen=True)
 class Trial:
     """A run's result. `status` is the solution's, or else says why there is no solution:
-    "timeout", "memory", "crash", "error", "refused" or "unavailable"."""
+    "timeout", "memory", "crash", "error", "refused", "unsupported" or "unavailable"."""
 
     status: str
     message: str
@@ -36,7 +42,7 @@ class Trial:
 
 def run_trial(
     sandbox: Sandbox,
-    sdp: UnitDiagonalSDP,
+    sdp: SDP,
     solver: str | Solver,
     *,
     tier: float | None,
@@ -50,21 +56,27 @@ def run_trial(
     """
     form = None
     try:
-        form = create(solver)._form(sdp)
+        form = formulation_of(create(solver), sdp)
         backend = admit(sdp, solver)
     except InputError as error:
-        status = "refused" if isinstance(error, TooLargeError) else "unavailable"
-        return Trial(status, str(error), formulation=form)
+        kinds = {TooLargeError: "refused", UnsupportedError: "unsupported"}
+        return Trial(kinds.get(type(error), "unavailable"), str(error), formulation=form)
     memory_limit = memory_limit or 0.8 * available_memory()
     # Imports and just-in-time compilation are paid on a toy problem, off the clock.
     toy_limit = _WARM_UP_SECONDS if backend.keeps_time else min(_WARM_UP_SECONDS, time_limit + 5)
-    sandbox.call(_warm_up, backend, sdp.is_complex, type(sdp), time_limit=toy_limit)
+    with watching(verbose=False, on_gap=None):
+        sandbox.call(_warm_up, backend, sdp.toy(), time_limit=toy_limit)
 
     deadline = time.perf_counter() + time_limit
     best: Trial | None = None
+    given = backend
     for attempt in range(_RETRIES + 1):
         if tier is not None:
-            backend = backend.with_tolerance(tier / _TIGHTENING**attempt)
+            backend = aimed_at(given, tier / _TIGHTENING**attempt)
+            if (
+                attempt and backend.tolerance == aimed_at(given, tier).tolerance
+            ):  # the user fixed it
+                break
         seconds = time_limit if best is None else deadline - time.perf_counter()
         trial = _attempt(sandbox, sdp, backend, seconds, memory_limit)
         if trial.solution is None:
@@ -79,21 +91,19 @@ def run_trial(
     return best
 
 
-def _attempt(
-    sandbox: Sandbox, sdp: UnitDiagonalSDP, backend: Solver, seconds: float, memory: float
-) -> Trial:
+def _attempt(sandbox: Sandbox, sdp: SDP, backend: Solver, seconds: float, memory: float) -> Trial:
     patience = 1.25 * seconds + 1 if backend.keeps_time else seconds
     outcome = sandbox.call(
         timed_run, sdp, backend, seconds, time_limit=patience, memory_limit=memory
     )
     measured: dict[str, Any] = {"seconds": outcome.seconds, "memory": outcome.memory}
-    measured["formulation"] = backend._form(sdp)
+    measured["formulation"] = formulation_of(backend, sdp)
     if outcome.failure is not None:
         return Trial(outcome.failure, outcome.message, **measured)
     answer: Answer = outcome.value[0]
     try:
         with clock.limited(max(seconds, _CHECK_SECONDS)):
-            solution = check(sdp, backend, *outcome.value)
+            solution = read_out(check(sdp, backend, *outcome.value))
             errors = dimacs_errors(answer, solution)
     except (ValueError, TypeError) as error:  # a plug-in's answer can hold anything
         return Trial("error", str(error), **measured)
@@ -104,13 +114,8 @@ def _attempt(
 _warm: set[tuple[str, bool, type]] = set()
 
 
-def _warm_up(backend: Solver, is_complex: bool, kind: type) -> None:
-    key = (f"{backend.name} {getattr(backend, 'formulation', '')}", is_complex, kind)
-    if key in _warm:
-        return
-    _warm.add(key)
-    signal = np.cos(np.arange(8.0) ** 2)
-    toy: UnitDiagonalSDP = PhaseCutSDP(signal, abs(np.fft.fft(signal, norm="ortho")), signal > 0.9)
-    if kind is not PhaseCutSDP:
-        toy = UnitDiagonalSDP(toy.cost if is_complex else toy.cost.real)
-    backend.run(toy, 0.5)
+def _warm_up(backend: Solver, toy: SDP) -> None:
+    key = (f"{backend.name} {formulation_of(backend, toy)}", toy.is_complex, type(toy))
+    if key not in _warm:
+        _warm.add(key)
+        backend.run(toy, 0.5)

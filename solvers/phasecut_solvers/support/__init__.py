@@ -5,30 +5,46 @@ from .display import html_table, text_table
 from .errors import (
     InputError,
     TooLargeError,
+    UnsupportedError,
     real_vector,
     require_choice,
     require_count,
     require_positive,
 )
-from .fileio import PathLike, atomic, read_lines, readable, rehearsal, writable
+from .fileio import (
+    PathLike,
+    atomic,
+    naming,
+    read_bytes,
+    read_lines,
+    readable,
+    rehearsal,
+    text_lines,
+    writable,
+)
 from .isolation import Sandbox, peak_resident_size
 from .memory import available_memory, fits, in_words, require_bytes
-from .process import one_thread, quiet_peers, threads_for
+from .process import one_thread, output_to, quiet_peers, threads_for
+from .watching import watcher, watching
 
 __all__ = [
     "InputError",
     "PathLike",
     "Sandbox",
     "TooLargeError",
+    "UnsupportedError",
     "atomic",
     "available_memory",
     "clock",
     "fits",
     "html_table",
     "in_words",
+    "naming",
     "one_thread",
+    "output_to",
     "peak_resident_size",
     "quiet_peers",
+    "read_bytes",
     "read_lines",
     "readable",
     "real_vector",
@@ -37,7 +53,10 @@ __all__ = [
     "require_choice",
     "require_count",
     "require_positive",
+    "text_lines",
     "text_table",
     "threads_for",
+    "watcher",
+    "watching",
     "writable",
 ]

@@ -17,6 +17,10 @@ class TooLargeError(InputError):
     """A solve would not fit in memory. The message gives the estimate and an alternative."""
 
 
+class UnsupportedError(InputError):
+    """A back end or a formulation does not apply to this kind of problem."""
+
+
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Raise unless `value` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:

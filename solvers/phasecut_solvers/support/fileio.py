@@ -1,8 +1,11 @@
 """Reading and writing that every format shares: size limits, text decoding, atomic output."""
 
 import codecs
+import gzip
+import io
 import os
 import secrets
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,12 +35,44 @@ def readable(path: PathLike, limit: float) -> Path:
     return path
 
 
+def read_bytes(path: PathLike, limit: float) -> bytes:
+    """A file's contents, unpacked if it is gzipped. The limit holds for those too."""
+    data = readable(path, limit).read_bytes()
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    unpacked = bytearray()
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            while len(unpacked) <= limit and (chunk := stream.read(2**24)):
+                unpacked += chunk
+    except (EOFError, OSError, zlib.error) as error:
+        raise InputError(f"{path}: damaged or cut-off gzip data ({error})") from None
+    if len(unpacked) > limit:
+        raise InputError(f"{path}: it unpacks to over the limit of {limit / 1e6:.0f} MB")
+    return bytes(unpacked)
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put a file's name before the message of any `InputError` in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
 def read_lines(path: PathLike, limit: float) -> list[str]:
-    """The lines of a text file, whatever its encoding and line ends.
+    """The lines of a text file."""
+    data = readable(path, limit).read_bytes()
+    with naming(path):
+        return text_lines(data)
+
+
+def text_lines(data: bytes) -> list[str]:
+    """The lines of a text, whatever its encoding and line ends.
 
     Only ASCII carries data in our formats, so a legacy code page can be read as Latin-1.
     """
-    data = readable(path, limit).read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -45,10 +80,10 @@ def read_lines(path: PathLike, limit: float) -> list[str]:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
-            raise InputError(f"{path}: damaged or cut-off {encoding.upper()} text") from None
+            raise InputError(f"damaged or cut-off {encoding.upper()} text") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        raise InputError("not a text file")
     text = text.rstrip("\x1a").replace("\N{MINUS SIGN}", "-")
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
@@ -68,9 +103,8 @@ def rehearsal(path: PathLike) -> Iterator[Path]:
     """Give a temporary path beside `path`, with the same suffix. Failures name `path` itself."""
     temporary = writable(path).with_name(f".{secrets.token_hex(6)}.partial{Path(path).suffix}")
     try:
-        yield temporary
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        with naming(path):
+            yield temporary
     except OSError as error:
         if error.filename not in (None, str(temporary)):
             raise

@@ -1,5 +1,6 @@
 """Call a function in a child process, so that a hang, crash or memory blow-up is a result."""
 
+import itertools
 import math
 import os
 import pickle
@@ -18,9 +19,13 @@ from typing import IO, Any, Literal, Self
 import cloudpickle
 import psutil
 
+from .process import flush_output
+from .watching import watcher, watching
+
 Failure = Literal["timeout", "memory", "crash", "error"]
 
 _POLL_SECONDS = 0.02
+_TELL_SECONDS = 0.2
 _START_UP_SECONDS = 120.0
 # The child's first words. Whatever Python's start-up printed before them is not a reply.
 _GREETING = b"phasecut: ready\n"
@@ -80,7 +85,8 @@ class Sandbox:
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         if self._threads is not None:
             environment |= dict.fromkeys(_THREAD_VARIABLES, str(self._threads))
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - it lives as long as the child
+        self._log_read = 0
         child = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve({os.getpid()})"],
             stdin=subprocess.PIPE,
@@ -106,7 +112,8 @@ class Sandbox:
         `time_limit` counts from when the child has imported and unpacked, and `deadline` from now.
         """
         end = time.perf_counter() + deadline
-        request = cloudpickle.dumps((function, arguments))
+        verbose, on_gap = watcher()
+        request = cloudpickle.dumps((function, arguments, verbose, on_gap is not None))
         child = self._child = self._child or self._start()
         try:
             # A child that hangs before it reads would block the write, and with it the clock.
@@ -124,14 +131,23 @@ class Sandbox:
     ) -> Outcome:
         start, baseline, growth = time.perf_counter(), math.inf, 0.0
         deadline = start + _START_UP_SECONDS
+        polls = itertools.count()
         while True:
             with suppress(psutil.Error):
-                growth = max(growth, psutil.Process(child.pid).memory_info().rss - baseline)
+                process = psutil.Process(child.pid)
+                # A solver may be a program of its own. Listing those is slow, so it is done rarely.
+                helpers = process.children() if next(polls) % 10 == 9 else []
+                resident = sum(each.memory_info().rss for each in (process, *helpers))
+                growth = max(growth, resident - baseline)
             try:
                 kind, content, peak = self._replies.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 kind, content, peak = "waiting", None, 0.0
             now = time.perf_counter()
+            self._pass_on_the_log()
+            if kind == "gap":
+                (watcher().on_gap or float)(content)
+                kind = "waiting"
             if kind == "started":
                 start, deadline, baseline = now, now + seconds, peak
                 continue
@@ -146,6 +162,14 @@ class Sandbox:
                 kind, content = "timeout", f"stopped after {now - start:.1f} s"
             if kind != "waiting":
                 return Outcome(None, kind, content, now - start, growth)
+
+    def _pass_on_the_log(self) -> None:
+        with suppress(ValueError):  # another thread may have closed the sandbox
+            self._log.seek(self._log_read)
+            fresh = self._log.read()
+            self._log_read += len(fresh)
+            if fresh and watcher().verbose:
+                print(fresh.decode(errors="replace"), end="", flush=True)  # noqa: T201
 
     def _last_words(self, child: subprocess.Popen[bytes]) -> str:
         with suppress(subprocess.TimeoutExpired):
@@ -202,17 +226,28 @@ def serve(parent: int) -> None:
         pickle.dump((kind, cloudpickle.dumps(content), peak), replies)
         replies.flush()
 
+    told = -math.inf
+
+    def tell(gap: float) -> None:
+        nonlocal told
+        if time.perf_counter() > told + _TELL_SECONDS:
+            told = time.perf_counter()
+            reply("gap", gap)
+
     while True:
         try:
             request = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
         try:
-            function, arguments = pickle.loads(request)
+            function, arguments, verbose, watched = pickle.loads(request)
             with suppress(OSError):
                 Path("/proc/self/clear_refs").write_text("5")  # resets the peak, on Linux
             reply("started", None)
-            reply("value", function(*arguments))
+            with watching(verbose=verbose, on_gap=tell if watched else None):
+                value = function(*arguments)
+            flush_output()
+            reply("value", value)
         except Exception as error:
             kind = "memory" if isinstance(error, MemoryError) else "error"
             reply(kind, f"{type(error).__name__}: {error}")

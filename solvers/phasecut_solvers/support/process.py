@@ -1,5 +1,8 @@
 """Settings that belong to the whole process, borrowed so that threads leave them as they were."""
 
+import ctypes
+import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -57,3 +60,24 @@ def quiet_peers() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"cvxpy|scs|sdpap|qics|numba|phasecut_solvers")
         yield
+
+
+def flush_output() -> None:
+    """Flush standard output, Python's and the C library's."""
+    sys.stdout.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+
+
+@contextmanager
+def output_to(descriptor: int) -> Iterator[None]:
+    """Send all standard output, a compiled solver's too, to another file descriptor."""
+    flush_output()
+    saved = os.dup(1)
+    os.dup2(descriptor, 1)
+    try:
+        yield
+    finally:
+        flush_output()
+        os.dup2(saved, 1)
+        os.close(saved)

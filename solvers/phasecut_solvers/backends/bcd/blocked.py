@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...numerics import Array
-from ...problems import PhaseCutSDP, UnitDiagonalSDP
+from ...problems import UnitDiagonalSDP
 
 _BLOCK = 128
 _INNER_BLOCK = 16
@@ -19,7 +19,7 @@ _INNER_BLOCK = 16
 
 def blocked_sweeps(sdp: UnitDiagonalSDP, barrier: float) -> Iterator[tuple[Array, float]]:
     """The factor and the objective after each sweep, from V = I."""
-    twist = _twist(sdp)
+    twist = sdp.twist()
     M = np.multiply(sdp.cost, np.outer(twist.conj() / sdp.scale, twist), order="C")
     objective = float(M.trace().real)
     np.fill_diagonal(M, 0)
@@ -40,20 +40,6 @@ def blocked_sweeps(sdp: UnitDiagonalSDP, barrier: float) -> Iterator[tuple[Array
             yield V * twist[:, None], objective * sdp.scale
 
     return sweeps(objective)
-
-
-def _twist(sdp: UnitDiagonalSDP) -> Array:
-    """Phases P such that Pᴴ M P is real off its border, if one gap is missing; otherwise ones.
-
-    They shift the gap's centre to time zero, where the mask is even and its transform real.
-    """
-    if isinstance(sdp, PhaseCutSDP):
-        starts = np.flatnonzero(sdp.missing & ~np.roll(sdp.missing, 1))
-        if len(starts) == 1:
-            length, twice_centre = sdp.size - 1, 2 * starts[0] + sdp.missing.sum() - 1
-            turns = np.arange(length) * twice_centre % (2 * length)
-            return np.append(np.exp(-1j * np.pi * turns / length), 1)
-    return np.ones(sdp.size)
 
 
 def _sweep(coupling: Array, border: Array, V: Array, barrier: float) -> float:

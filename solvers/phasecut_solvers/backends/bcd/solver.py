@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import bound_of, relative_gap, stationary_dual
 from ...numerics import Array, inner, psd_factor
-from ...problems import Answer, Status, UnitDiagonalSDP, cone_order
+from ...problems import Answer, Status, UnitDiagonalSDP
 from ...support import InputError, require_count, require_positive, threads_for
 from ..base import Progress, Solver
 from .blocked import blocked_sweeps
@@ -75,11 +75,11 @@ class BCD(Solver):
 
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """About seven dense matrices of order n."""
-        return 56.0 * sdp.size * cone_order(sdp, "as-written")
+        return 56.0 * sdp.size * sdp.shape("as-written").power(1)
 
     def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
         per_entry = (8 if self.barrier else 2) if self.blocked else 300
-        return per_entry * sdp.size * float(cone_order(sdp, "as-written")) ** 2
+        return per_entry * sdp.size * sdp.shape("as-written").power(2)
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Sweep until the count, the tolerance or the time limit is reached."""
@@ -93,9 +93,9 @@ class BCD(Solver):
                 # A certificate costs several sweeps, so they are spaced ever more widely.
                 if self.tolerance is not None and count >= min(next_check, self.sweeps):
                     next_check = count + 1 + count // 8
-                    bound = bound_of(sdp, sdp._feasible_dual(stationary_dual(sdp, factor))[0])
-                progress.record(count, objective, bound)
-                if self.tolerance and relative_gap(sdp, objective, bound) <= self.tolerance:
+                    bound = bound_of(sdp, sdp.feasible_dual(stationary_dual(sdp, factor))[0])
+                progress.record(count, objective, bound, gap := relative_gap(sdp, objective, bound))
+                if self.tolerance and gap <= self.tolerance:
                     status = Status.OPTIMAL
                     break
                 if progress.expired() and count < self.sweeps:
@@ -105,6 +105,5 @@ class BCD(Solver):
             status=status,
             factor=factor,
             iterations=count,
-            build_time=progress.build_time,
-            history=tuple(progress.steps),
+            **progress.fields(),
         )

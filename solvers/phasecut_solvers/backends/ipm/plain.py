@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...numerics import Array, cholesky, cholesky_inverse, cholesky_solve, hermitian_part, inner
-from .steps import Iterate, advance, step_to_boundary
+from .steps import Iterate, advance, feasible_iterate, step_to_boundary
 
 
-def _read(root_U: Array, nu: Array, unit: float) -> tuple[Array, Array]:
-    return root_U, nu * unit
+def _read(root_U: Array, nu: Array, unit: float) -> dict[str, Array]:
+    return {"factor": root_U, "dual": nu * unit}
 
 
 def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
@@ -25,7 +25,7 @@ def plain_iterates(M: Array, unit: float) -> Iterator[Iterate]:
     root_U: Array | None = np.asfortranarray(U)
     root_Z = cholesky(M - np.diag(nu))
     while root_U is not None and root_Z is not None:
-        yield Iterate(inner(M, U), nu.sum(), partial(_read, root_U, nu, unit))
+        yield feasible_iterate(inner(M, U), nu.sum(), partial(_read, root_U, nu, unit))
         Z = M - np.diag(nu)
         Z_inverse = cholesky_inverse(root_Z)
         if (schur := cholesky((U * Z_inverse.conj()).real)) is None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...numerics import Array, cholesky, cholesky_inverse, cholesky_solve, hermitian_part, inner
 from ...problems import ReducedForm
-from .schur import SchurBuilder
-from .steps import Iterate, advance, step_to_boundary
+from .reduced_schur import SchurBuilder
+from .steps import Iterate, advance, feasible_iterate, step_to_boundary
 
 
 def reduced_iterates(form: ReducedForm) -> Iterator[Iterate]:
@@ -24,7 +24,7 @@ def reduced_iterates(form: ReducedForm) -> Iterator[Iterate]:
     while root_W is not None and root_S is not None:
         newton = _Newton(form, W, y, form.slack(y, t), root_W, root_S)
         objective = form.loss(np.sqrt(newton.p))
-        yield Iterate(objective, form.dual_value(y, t), partial(_read, form, root_W, y, t))
+        yield feasible_iterate(objective, form.dual_value(y, t), partial(_read, form, root_W, y, t))
         if (direction := newton.predict_and_correct(build)) is None:
             return
         d_W, d_S, d_y, d_t, step = direction
@@ -97,8 +97,8 @@ class _Newton:
         return fraction * step_to_boundary(self.S, self.root_S, d_S, most) if most else 0.0
 
 
-def _read(form: ReducedForm, root_W: Array, y: Array, t: float) -> tuple[Array, Array]:
-    return form.lift(root_W), form.lift_dual(y, t)
+def _read(form: ReducedForm, root_W: Array, y: Array, t: float) -> dict[str, Array]:
+    return {"factor": form.lift(root_W), "dual": form.lift_dual(y, t)}
 
 
 def _without_freedom(form: ReducedForm) -> Iterate:
@@ -108,4 +108,6 @@ def _without_freedom(form: ReducedForm) -> Iterate:
     y = np.minimum(y, 1 - 1e-15)
     t = -float((form.counts * y) @ moduli**2)
     root = np.eye(len(form.gap) + 1)[:, -1:]
-    return Iterate(form.loss(moduli), form.dual_value(y, t), partial(_read, form, root, y, t))
+    return feasible_iterate(
+        form.loss(moduli), form.dual_value(y, t), partial(_read, form, root, y, t)
+    )

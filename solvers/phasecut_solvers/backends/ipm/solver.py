@@ -1,16 +1,24 @@
 """Our primal-dual interior-point method: Mehrotra's predictor-corrector on the HKM direction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from ...checks import accepted_gap
-from ...problems import Answer, PhaseCutSDP, Status, UnitDiagonalSDP, choose_formulation, cone_order
+import numpy as np
+
+from ...checks import TRUSTED_ERROR, accepted_gap
+from ...problems import SDP, Answer, Status
 from ...support import InputError, threads_for
 from ..base import Progress, Solver, check_options
+from .general import general_iterates
 from .plain import plain_iterates
 from .reduced import reduced_iterates
+from .steps import Iterate
 
-# Iterations without a better gap after which rounding errors are taken to rule.
-_PATIENCE = 4
+# Rounding errors are taken to rule after so many iterations that do not better so small a gap.
+_PATIENCE = ((4, 1e-6), (15, 1e-3))
+# The last iterates lie within rounding of the boundary. At this gap they can still prove a bound.
+_PROVABLE_GAP = 1e-8
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,7 @@ class IPM(Solver):
     ----------
     tolerance : float
         Relative gap at which to stop. A run that rounding errors stop sooner still counts as
-        converged if its gap is below 1e-8.
+        converged if its gap is below 1e-8, or for a general SDP its errors below 1e-6.
     max_iterations : int
     formulation : {"reduced", "as-written"}, optional
         By default the size-(d + 1) form for inpainting, and the plain form otherwise.
@@ -32,6 +40,7 @@ class IPM(Solver):
     formulation: str | None = None
 
     name = "ipm"
+    handles_general = True
     keeps_time = True
 
     def __post_init__(self) -> None:
@@ -39,55 +48,69 @@ class IPM(Solver):
         if self.formulation in ("rescaled", "dual"):
             raise InputError("formulation: ipm takes 'reduced' or 'as-written'")
 
-    def _form(self, sdp: UnitDiagonalSDP) -> str:
-        return choose_formulation(sdp, self.formulation)
+    def _form(self, sdp: SDP) -> str:
+        return sdp.formulation(self.formulation, "reduced", "as-written")
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
-        """The Schur matrix and its factor, and about fifteen matrices of the cone's order."""
-        if self._form(sdp) == "reduced":
-            order = cone_order(sdp, "reduced")
-            return 4.0 * sdp.size**2 + 120.0 * order**2 + 64.0 * sdp.size * order
-        return 120.0 * sdp.size * cone_order(sdp, "as-written")
+    def memory(self, sdp: SDP) -> float:
+        """The Schur matrix and its factor, and some twenty matrices of each cone's order."""
+        shape = sdp.shape(formulation := self._form(sdp))
+        if formulation == "reduced":
+            return 4.0 * sdp.size**2 + 120 * shape.power(2) + 64.0 * sdp.size * shape.power(1)
+        if sdp.unit_diagonal is not None:
+            return 120.0 * sdp.size * shape.power(1)
+        return 200 * shape.power(2) + 32.0 * shape.rows**2 + 100 * shape.entries
 
-    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
-        if self._form(sdp) == "reduced":
-            return 15.0 * cone_order(sdp, "reduced") ** 3 + sdp.size**2 * (sdp.size / 24 + 1000)
-        return 10.0 * sdp.size * cone_order(sdp, "as-written") ** 2
+    def _longest_step(self, sdp: SDP) -> float:
+        shape = sdp.shape(formulation := self._form(sdp))
+        if formulation == "reduced":
+            return 15 * shape.power(3) + sdp.size**2 * (sdp.size / 24 + 1000)
+        if sdp.unit_diagonal is not None:
+            return 10.0 * sdp.size * shape.power(2)
+        schur = shape.rows * min(200.0 * shape.entries**2 / max(shape.rows, 1), 4 * shape.power(3))
+        return 30 * shape.power(3) + shape.rows**3 + schur + 1e4 * shape.entries
 
-    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+    def _path(self, sdp: SDP) -> tuple[Iterator[Iterate], float, float]:
+        """The iterates, their unit, and the gap at which a run that stalls has converged."""
+        if sdp.reduced is not None and self._form(sdp) == "reduced":
+            return reduced_iterates(sdp.reduced), sdp.scale, accepted_gap(0)
+        if (tuned := sdp.unit_diagonal) is not None:
+            return plain_iterates(tuned.cost / sdp.scale, sdp.scale), sdp.scale, accepted_gap(0)
+        return general_iterates(sdp.program), 1.0, TRUSTED_ERROR
+
+    def run(self, sdp: SDP, time_limit: float) -> Answer:
         """Follow the central path, and return the iterate with the smallest gap."""
-        progress = Progress(time_limit, sdp.scale)
-        formulation = self._form(sdp)
-        if isinstance(sdp, PhaseCutSDP) and formulation == "reduced":
-            iterates = reduced_iterates(sdp.reduced)
-        else:
-            iterates = plain_iterates(sdp.cost / sdp.scale, sdp.scale)
+        progress = Progress(time_limit)
+        iterates, unit, enough = self._path(sdp)
         progress.built()
 
-        status = Status.STALLED
-        with threads_for(sdp.size):
+        status, earlier = Status.STALLED, None
+        with threads_for(sdp.size), np.errstate(all="ignore"):
             for iteration, iterate in enumerate(iterates):
-                progress.record(iteration, iterate.objective, iterate.bound)
+                progress.record(
+                    iteration, iterate.objective * unit, iterate.bound * unit, iterate.gap
+                )
                 if iteration == 0:
                     best, best_iteration = iterate, 0
-                elif iterate.gap < best.gap:
+                elif iterate.gap < best.gap or iterate.ray:
                     best, best_iteration = iterate, iteration
-                if best.gap <= self.tolerance:
+                if earlier is None and iterate.gap < _PROVABLE_GAP and sdp.unit_diagonal is None:
+                    earlier = iterate
+                if best.ray or best.gap <= self.tolerance:
                     break
-                if iteration - best_iteration >= _PATIENCE and best.gap < 1e-6:
+                if any(iteration - best_iteration >= n and best.gap < gap for n, gap in _PATIENCE):
                     break
                 if iteration >= self.max_iterations or progress.expired():
                     status = Status.TIME_LIMIT if progress.expired() else Status.ITERATION_LIMIT
                     break
-            factor, dual = best.read()
-        if status is Status.STALLED and best.gap <= max(self.tolerance, accepted_gap(0)):
+            point: dict[str, Any] = best.read()
+            if earlier is not None and earlier is not best:
+                point["earlier"] = tuple(map(earlier.read().get, ("point", "dual")))
+        if status is Status.STALLED and best.gap <= max(self.tolerance, enough):
             status = Status.OPTIMAL
         return Answer(
-            status=status,
-            factor=factor,
-            dual=dual,
+            status=best.ray or status,
             iterations=iteration,
-            build_time=progress.build_time,
-            history=tuple(progress.steps),
-            formulation=formulation,
+            formulation=self._form(sdp),
+            **point,
+            **progress.fields(),
         )

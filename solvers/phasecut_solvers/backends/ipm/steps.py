@@ -1,4 +1,4 @@
-"""What the two forms of the interior-point method share: iterates and step lengths."""
+"""What the three forms of the interior-point method share: iterates and step lengths."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,23 +8,28 @@ import numpy as np
 import scipy.linalg as sla
 
 from ...numerics import Array, cholesky
-
-_LANCZOS_STEPS = 8
+from ...problems import Status
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """A strictly feasible primal-dual pair, with values in multiples of the SDP's scale."""
+    """A primal-dual pair inside the cones, with values in multiples of the method's unit."""
 
     objective: float
     bound: float
-    #: Gives the factor V and the multipliers ν in the caller's units.
-    read: Callable[[], tuple[Array, Array]]
+    #: The relative duality gap or, from an infeasible start, the largest relative error.
+    gap: float
+    #: Gives the point's fields of an `Answer`, in the caller's units.
+    read: Callable[[], dict[str, Array]]
+    #: "infeasible" or "unbounded", once the iterate is a certificate of that.
+    ray: Status | None = None
 
-    @property
-    def gap(self) -> float:
-        """The relative duality gap."""
-        return abs(self.objective - self.bound) / max(1.0, abs(self.objective))
+
+def feasible_iterate(
+    objective: float, bound: float, read: Callable[[], dict[str, Array]]
+) -> Iterate:
+    """An iterate whose only error is its gap."""
+    return Iterate(objective, bound, abs(objective - bound) / max(1.0, abs(objective)), read)
 
 
 @cache
@@ -33,7 +38,9 @@ def _lanczos_start(order: int) -> Array:
     return start / np.linalg.norm(start)
 
 
-def step_to_boundary(matrix: Array, root: Array, change: Array, most: float) -> float:
+def step_to_boundary(
+    matrix: Array, root: Array, change: Array, most: float, steps: int = 8
+) -> float:
     """About the largest α ≤ `most` with matrix + α Δ ⪰ 0, where matrix = R Rᴴ.
 
     That is -1 / λ_min(R⁻¹ Δ R⁻ᴴ), which a few Lanczos steps estimate at O(n²) each. They can
@@ -44,10 +51,10 @@ def step_to_boundary(matrix: Array, root: Array, change: Array, most: float) -> 
     if order <= 128:
         return advance(matrix, change, most)[0]
     solve = sla.get_blas_funcs("trsv", (root,))
-    basis = np.zeros((_LANCZOS_STEPS + 1, order), root.dtype)
-    images = np.zeros((_LANCZOS_STEPS, order), root.dtype)
+    basis = np.zeros((steps + 1, order), root.dtype)
+    images = np.zeros((steps, order), root.dtype)
     basis[0] = _lanczos_start(order)
-    for k in range(_LANCZOS_STEPS):
+    for k in range(steps):
         images[k] = solve(root, change @ solve(root, basis[k], lower=True, trans=2), lower=True)
         fresh = images[k]
         for _ in range(2):  # the spectrum is clustered, and one pass loses orthogonality

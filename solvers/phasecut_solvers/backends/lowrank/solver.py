@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import WEAK_BOUND, bound_of, relative_gap, stationary_dual
 from ...numerics import Array, unit_rows
-from ...problems import Answer, PhaseCutSDP, Status, UnitDiagonalSDP, cone_order
+from ...problems import Answer, Status, UnitDiagonalSDP
 from ...support import require_count, threads_for
 from ..base import Progress, Solver, check_options
 from .trust_region import TrustRegion
@@ -48,12 +48,12 @@ class LowRank(Solver):
 
     def memory(self, sdp: UnitDiagonalSDP) -> float:
         """A dozen factors of the largest rank, and the reduced slack of an inpainting problem."""
-        slack = 40.0 * cone_order(sdp, "reduced") ** 2 if isinstance(sdp, PhaseCutSDP) else 0.0
-        return 96.0 * cone_order(sdp, "as-written") * _enough_columns(sdp) + slack
+        slack = 0.0 if sdp.reduced is None else 40 * sdp.shape("reduced").power(2)
+        return 96.0 * sdp.shape("as-written").power(1) * _enough_columns(sdp) + slack
 
     def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
         # A few products by the cost, and passes over a factor that wait on memory.
-        return (sdp._product_flops + 3000.0 * sdp.size) * 4 * (self.rank or math.sqrt(sdp.size) / 3)
+        return (sdp.product_flops + 3000.0 * sdp.size) * 4 * (self.rank or math.sqrt(sdp.size) / 3)
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Alternate between descending at one rank and checking the certificate."""
@@ -66,17 +66,17 @@ class LowRank(Solver):
         status, aim, iterations = None, 1e-2, 0
         dual: Array | None = None
         # Only a dense cost gives BLAS enough to do for a second thread.
-        with threads_for(math.isqrt(int(sdp._product_flops / 2))):
+        with threads_for(math.isqrt(int(sdp.product_flops / 2))):
             while status is None:
                 while descent.slope > aim and iterations < self.max_iterations:
                     descent.step(progress.expired)
                     iterations += 1
                     if progress.expired():
                         break
-                found, escape, sharp = sdp._feasible_dual(stationary_dual(sdp, descent.factor))
+                found, escape, sharp = sdp.feasible_dual(stationary_dual(sdp, descent.factor))
                 dual = found if dual is None else max(dual, found, key=np.sum)
                 gap = relative_gap(sdp, descent.objective, bound_of(sdp, found))
-                progress.record(iterations, descent.objective, bound_of(sdp, dual))
+                progress.record(iterations, descent.objective, bound_of(sdp, dual), gap)
                 if gap <= self.tolerance:
                     status = Status.OPTIMAL
                 elif progress.expired():
@@ -102,8 +102,7 @@ class LowRank(Solver):
             dual=found if status is Status.OPTIMAL else dual,
             iterations=iterations,
             message="" if sharp else WEAK_BOUND,
-            build_time=progress.build_time,
-            history=tuple(progress.steps),
+            **progress.fields(),
         )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ...numerics import Array, inner, row_inner, unit_rows
-from ...problems import PhaseCutSDP, UnitDiagonalSDP, row_scales
+from ...problems import UnitDiagonalSDP
 
 _MAX_INNER_STEPS = 1000
 
@@ -23,9 +23,7 @@ class TrustRegion:
 
     def __init__(self, sdp: UnitDiagonalSDP, factor: Array) -> None:
         self._sdp = sdp
-        # The Hessian's diagonal, roughly: rows of an inpainting cost differ by up to 80 dB.
-        power = 2 if isinstance(sdp, PhaseCutSDP) else 1
-        self._metric = row_scales(sdp)[:, None] ** power
+        self._metric = sdp.row_scales[:, None] ** sdp.stiffness  # the Hessian's diagonal, roughly
         self._largest_radius = math.sqrt(self._metric.sum())
         self._radius = self._largest_radius / 4
         self._move_to(factor)

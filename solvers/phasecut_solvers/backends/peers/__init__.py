@@ -1,8 +1,9 @@
 """Other people's solvers."""
 
+from .csdp import CSDP
 from .qics import QICS
 from .scs_native import NativeSCS
 from .sdpa import SDPA
 from .via_cvxpy import SCS, Clarabel, Cvxpy, cvxpy_sdp_solvers
 
-__all__ = ["QICS", "SCS", "SDPA", "Clarabel", "Cvxpy", "NativeSCS", "cvxpy_sdp_solvers"]
+__all__ = ["CSDP", "QICS", "SCS", "SDPA", "Clarabel", "Cvxpy", "NativeSCS", "cvxpy_sdp_solvers"]

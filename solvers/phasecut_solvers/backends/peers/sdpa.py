@@ -1,7 +1,5 @@
 """SDPA (Yamashita, Fujisawa, Kojima and others), an optional peer, through sdpa-python."""
 
-import ctypes
-import os
 import re
 import tempfile
 import threading
@@ -12,11 +10,17 @@ from dataclasses import dataclass
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
-from ...problems import Answer, Status, UnitDiagonalSDP, choose_formulation
-from ...support import quiet_peers
-from ..base import Progress, Solver, check_options, missing_package
-from .standard_form import best_standard_form, standard_form, standard_form_memory
+from ...formats import SDPA_LACKS
+from ...numerics import ConeProgram
+from ...problems import Status
+from ...support import output_to, watcher
+from ..base import Progress, missing_package
+from .standard_form import Raw, StandardFormSolver
 
+# Where SDPA suspects that there is no optimum, a search for a certificate settles which way.
+_CLAIMS = {"pdOPT": Status.OPTIMAL} | dict.fromkeys(
+    ("pdINF", "pINF_dFEAS", "pFEAS_dINF", "pUNBD", "dUNBD"), Status.INFEASIBLE
+)
 _REMARK = re.compile(rb"^.* :: line \d+ in \S*sdpa_\w+\.(cpp|h)\r?\n", re.M)
 # Standard output belongs to the whole process, and SDPA keeps static state: one run at a time.
 _TURN = threading.Lock()
@@ -28,20 +32,18 @@ def _without_remarks() -> Iterator[None]:
 
     What other threads print meanwhile is passed on afterwards.
     """
-    with _TURN, tempfile.TemporaryFile() as held, os.fdopen(os.dup(1), "wb") as output:
-        os.dup2(held.fileno(), 1)
+    with _TURN, tempfile.TemporaryFile() as held:
         try:
-            yield
+            with output_to(held.fileno()):
+                yield
         finally:
-            if os.name == "posix":
-                ctypes.CDLL(None).fflush(None)
-            os.dup2(output.fileno(), 1)
             held.seek(0)
-            output.write(_REMARK.sub(b"", held.read()))
+            with open(1, "wb", closefd=False) as output:
+                output.write(_REMARK.sub(b"", held.read()))
 
 
 @dataclass(frozen=True)
-class SDPA(Solver):
+class SDPA(StandardFormSolver):
     """SDPA: interior point in C++; a complex problem is embedded at order 2n.
 
     Parameters
@@ -60,53 +62,38 @@ class SDPA(Solver):
 
     name = "sdpa"
     _modules = ("sdpap",)
-
-    def __post_init__(self) -> None:
-        check_options(self.tolerance, self.max_iterations, self.formulation)
+    _lacks = SDPA_LACKS
 
     def unavailable(self) -> str | None:
         """Whether the package is installed."""
         return missing_package("sdpap", "sdpa-python")
 
-    def _form(self, sdp: UnitDiagonalSDP) -> str:
-        return choose_formulation(sdp, self.formulation, best_standard_form(sdp))
-
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
-        """That of the standard form."""
-        return standard_form_memory(sdp, self._form(sdp))
-
-    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
-        """Solve the standard form."""
+    def _solve(self, program: ConeProgram, progress: Progress) -> Raw:
         import sdpap
         from sdpap.sdpacall import solve_sdpa
 
-        progress = Progress(time_limit)
-        formulation = self._form(sdp)
-        form = standard_form(sdp, formulation, complex_cone=False)
         # `sdpap.param` silently resets a value that is not of Python's own type.
         options = {
             "epsilonStar": float(self.tolerance),
             "epsilonDash": float(self.tolerance),
             "maxIteration": int(self.max_iterations),
             "numThreads": min((pool["num_threads"] for pool in threadpool_info()), default=1),
-            "print": "no",
+            "print": "display" if watcher().verbose else "no",
+            # By default SDPA calls an objective beyond ±1e5 unbounded.
+            "lowerBound": -1e20,
+            "upperBound": 1e20,
         }
-        data = (form.constraints, form.bounds[:, None], form.cost)
+        data = (program.constraints, program.rhs[:, None], program.cost.T)
         A, b, c = (sp.csc_matrix(part) for part in data)
+        cones = sdpap.SymCone(
+            l=sum(program.orders("nonnegative")), s=tuple(program.orders("symmetric"))
+        )
         progress.built()
-        with quiet_peers(), _without_remarks():
+        with _without_remarks():
             # `sdpap.solve` would add conversions and checks of its own to SDPA's time.
-            primal, multipliers, _, info = solve_sdpa(
-                A, b, c, sdpap.SymCone(s=tuple(form.orders)), sdpap.param(options)
-            )
-        status = Status.OPTIMAL if info["phasevalue"] == "pdOPT" else Status.STALLED
+            x, y, _, info = solve_sdpa(A, b, c, cones, sdpap.param(options))
+        status = _CLAIMS.get(info["phasevalue"], Status.STALLED)
         if status is Status.STALLED and info["iteration"] >= self.max_iterations:
             status = Status.ITERATION_LIMIT
-        return Answer(
-            status=status,
-            iterations=info["iteration"],
-            build_time=progress.build_time,
-            formulation=formulation,
-            message=info["phasevalue"],
-            **form.read(primal.toarray().ravel(), multipliers.toarray().ravel()),
-        )
+        x, y = x.toarray().ravel(), y.toarray().ravel()
+        return Raw(status, x, y, info["iteration"], info["phasevalue"])

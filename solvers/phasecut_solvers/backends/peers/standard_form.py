@@ -1,95 +1,81 @@
-"""Our formulations as `minimise ⟨C, X⟩ with A vec X = b and X ⪰ 0`, for solvers that take that."""
+"""What the peers that take a cone program share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from abc import abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from ...numerics import Array, psd_factor
-from ...problems import PhaseCutSDP, UnitDiagonalSDP, cone_order, row_scales
+from ...numerics import Array, ConeProgram
+from ...problems import SDP, Answer, Status
+from ...support import quiet_peers
+from ..base import Progress, Solver, check_options
 
 # The reduced form's dense constraints cost L d³ flops and L d² bytes. Up to this d it still wins.
 _LONGEST_REDUCED = 250
 
 
-@dataclass(frozen=True)
-class StandardForm:
-    """X is block diagonal. vec lists each block by rows, a complex entry as two numbers."""
+class Raw(NamedTuple):
+    """A peer's result on the program that it was given."""
 
-    orders: list[int]
-    is_complex: bool
-    cost: sp.coo_array  # one column
-    constraints: sp.csr_matrix
-    bounds: Array
-    #: From vec X and the multipliers λ of C - Aᵀλ ⪰ 0, to the fields of an `Answer`.
-    read: Callable[[Array, Array], dict[str, Any]]
+    status: Status
+    x: Array | None
+    y: Array | None
+    iterations: int
+    message: str
 
 
-def standard_form(sdp: UnitDiagonalSDP, formulation: str, *, complex_cone: bool) -> StandardForm:
-    """The chosen formulation. Without a complex cone, a Hermitian U is embedded at order 2n."""
-    if isinstance(sdp, PhaseCutSDP) and formulation == "reduced":
-        return _reduced(sdp)
-    n = sdp.size
-    scales = row_scales(sdp) if formulation == "rescaled" else np.ones(n)
-    unit, inverse = sdp.scale / np.sqrt(n), sp.diags_array(1 / scales)
-    cost = (
-        inverse
-        @ sp.csr_array(sdp.cost if isinstance(sdp, PhaseCutSDP) else sdp._matrix)
-        @ inverse
-        / unit
-    )
-    native, embedded = sdp.is_complex and complex_cone, sdp.is_complex and not complex_cone
-    if embedded:
-        cost = sp.block_array([[cost.real, -cost.imag], [cost.imag, cost.real]])
-    order = cost.shape[0]
-    vector = sp.coo_array(cost).reshape((-1, 1))
-    if native:
-        vector = sp.hstack([vector.real, vector.imag], "coo").reshape((-1, 1))
-    diagonal = np.arange(order) * (order + 1) * (1 + native)
-    select = sp.csr_matrix((np.ones(order), (np.arange(order) % n, diagonal)), (n, vector.shape[0]))
+class StandardFormSolver(Solver):
+    """States the problem in the cones that a peer has, and reads its answer back."""
 
-    def read(primal: Array, multipliers: Array) -> dict[str, Any]:
-        X = np.ascontiguousarray(primal).view(cost.dtype).reshape(order, order)
-        if embedded:
-            X = X[:n, :n] + X[n:, n:] + 1j * (X[n:, :n] - X[:n, n:])
-        return {"matrix": X / np.outer(scales, scales), "dual": multipliers * scales**2 * unit}
+    tolerance: float
+    max_iterations: int
+    formulation: str | None
 
-    return StandardForm([order], native, vector, select, scales**2, read)
+    handles_general = True
+    #: The kinds of cone that the peer does not have.
+    _lacks: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        check_options(self.tolerance, self.max_iterations, self.formulation)
 
-def best_standard_form(sdp: UnitDiagonalSDP) -> str:
-    """The formulation of an inpainting problem on which an interior-point peer is fastest."""
-    return "reduced" if cone_order(sdp, "reduced") <= _LONGEST_REDUCED else "as-written"
+    @abstractmethod
+    def _solve(self, program: ConeProgram, progress: Progress) -> Raw:
+        """Call the peer."""
 
+    def _form(self, sdp: SDP) -> str:
+        short = sdp.reduced is not None and len(sdp.reduced.gap) < _LONGEST_REDUCED
+        return sdp.formulation(self.formulation, "reduced" if short else "as-written")
 
-def standard_form_memory(sdp: UnitDiagonalSDP, formulation: str) -> float:
-    """Bytes for an interior-point solver. The reduced form has L / 2 dense constraints."""
-    copies = 60.0 * sdp.size if formulation == "reduced" else 400.0
-    return copies * cone_order(sdp, formulation) ** 2
+    def memory(self, sdp: SDP) -> float:
+        """Some fifty matrices of each cone's order, the constraints, and the Schur matrix."""
+        shape = sdp.shape(self._form(sdp))
+        needed = 400 * shape.power(2) + 120 * shape.entries + 16.0 * shape.rows**2
+        if sdp.unit_diagonal is None and "second-order" in self._lacks:
+            needed += 400 * sum(float(n) ** 2 for n in sdp.program.orders("second-order"))
+        return needed
 
-
-def _reduced(sdp: PhaseCutSDP) -> StandardForm:
-    """Beside W, a block [[pₖ, sₖ], [sₖ, 1]] ⪰ 0 per bin states sₖ ≤ √pₖ."""
-    form = sdp.reduced
-    order, bins = len(form.gap) + 1, len(form.magnitudes)
-    gain = np.append(np.ones(order - 1), np.sqrt(form.length))  # to a mean power of 1
-    b, c = form.magnitudes * gain[-1], form.counts
-    A = form.spectra(np.diag(gain)).T
-    powers = np.einsum("ki,kj->kij", A, A.conj()).real.reshape(bins, -1)
-    corner = sp.csr_matrix(([1.0], ([0], [order**2 - 1])), (1, order**2))
-    first, last = (sp.kron(sp.eye(bins), np.eye(4)[[entry]]) for entry in (0, 3))
-    constraints = sp.bmat([[powers, -first], [corner, None], [None, last]], "csr")
-    constraints.eliminate_zeros()
-    cost = np.append(np.zeros(order**2), np.column_stack([c, -c * b, -c * b, 0 * c]))
-
-    def read(primal: Array, multipliers: Array) -> dict[str, Any]:
-        root = psd_factor(primal[: order**2].reshape(order, order)) * gain[:, None]
-        y, t = np.minimum(-multipliers[:bins] / c, 1 - 1e-12), -multipliers[bins] / form.length
-        return {"factor": form.lift(root), "dual": form.lift_dual(y, t)}
-
-    bounds = np.append(np.zeros(bins), np.ones(bins + 1))
-    return StandardForm(
-        [order] + [2] * bins, False, sp.coo_array(cost[:, None]), constraints, bounds, read
-    )
+    def run(self, sdp: SDP, time_limit: float) -> Answer:
+        """Solve the standard form."""
+        progress, formulation = Progress(time_limit), self._form(sdp)
+        form = sdp.standard_form(formulation)
+        program, back = form.program.restated(*self._lacks)
+        # Several peers cannot take an equation 0 = 0, nor a problem with no equation at all.
+        kept = (np.diff(program.constraints.indptr) > 0) | (program.rhs != 0)
+        program = replace(program, constraints=program.constraints[kept], rhs=program.rhs[kept])
+        length = program.starts[-1]
+        with quiet_peers():
+            raw = self._solve(program.with_an_equation(), progress)
+            point = {}
+            if raw.x is not None and raw.y is not None:
+                y = np.zeros(len(kept))
+                y[kept] = raw.y[: kept.sum()]
+                point = form.read(back(np.nan_to_num(raw.x[-length:])), np.nan_to_num(y))
+        return Answer(
+            status=raw.status,
+            iterations=raw.iterations,
+            build_time=progress.build_time,
+            formulation=formulation,
+            message=raw.message,
+            **point,
+        )

@@ -6,12 +6,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...numerics import clique_orders
-from ...problems import Answer, PhaseCutSDP, Status, UnitDiagonalSDP, choose_formulation, cone_order
-from ...support import fits, quiet_peers
+from ...problems import SDP, Answer, Status
+from ...support import fits, quiet_peers, watcher
 from ..base import Progress, Solver, check_options
 
 #: SCS looks at the clock every 25 iterations. They take this many flops per cubed order.
 SCS_FLOPS = 500.0
+_CLAIMS = {
+    "optimal": Status.OPTIMAL,
+    "optimal_inaccurate": Status.INACCURATE,
+    "user_limit": Status.ITERATION_LIMIT,
+    **dict.fromkeys(("infeasible", "infeasible_inaccurate"), Status.INFEASIBLE),
+    **dict.fromkeys(
+        ("unbounded", "unbounded_inaccurate", "infeasible_or_unbounded"), Status.UNBOUNDED
+    ),
+}
 
 
 def cvxpy_sdp_solvers() -> list[str]:
@@ -26,10 +35,21 @@ def cvxpy_sdp_solvers() -> list[str]:
     ]
 
 
+def scs_options(tolerance: float, max_iterations: int, seconds: float) -> dict[str, Any]:
+    """Our options in SCS's names, and of the Python types that it insists on."""
+    return {
+        "eps_abs": float(tolerance),
+        "eps_rel": float(tolerance),
+        "max_iters": int(max_iterations),
+        "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
+    }
+
+
 def scs_status(info: Mapping[str, Any], out_of_time: bool) -> Status:
     """What SCS claims, from its `info` dictionary."""
-    if info["status_val"] == 1:
-        return Status.OPTIMAL
+    claims = {1: Status.OPTIMAL, -1: Status.UNBOUNDED, -2: Status.INFEASIBLE}
+    if info["status_val"] in claims:
+        return claims[info["status_val"]]
     if info["status_val"] == -5:  # SCS catches Ctrl-C itself
         raise KeyboardInterrupt
     if "time_limit" in info["status"] or out_of_time:
@@ -41,37 +61,35 @@ class _ThroughCvxpy(Solver):
     """The run that these back ends share. Subclasses translate options and statuses."""
 
     formulation: str | None
+    handles_general = True
     _modules = ("cvxpy",)
 
-    def _form(self, sdp: UnitDiagonalSDP) -> str:
-        return choose_formulation(sdp, self.formulation, plain="dual")
+    def _form(self, sdp: SDP) -> str:
+        return sdp.formulation(self.formulation, "reduced", "dual")
 
     def _options(self, seconds: float) -> dict[str, Any]:
         raise NotImplementedError
 
     def _claim(self, raw: Any, status: str, out_of_time: bool) -> Status:
-        known = {"optimal": Status.OPTIMAL, "user_limit": Status.ITERATION_LIMIT}
-        return (known | {"optimal_inaccurate": Status.INACCURATE}).get(status, Status.FAILED)
+        return _CLAIMS.get(status, Status.FAILED)
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
+    def memory(self, sdp: SDP) -> float:
         """An interior-point solver factorises a dense block with a row per entry of the cone."""
-        return 7.0 * cone_order(sdp, self._form(sdp)) ** 4
+        return 7 * sdp.shape(self._form(sdp)).power(4)
 
-    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
+    def run(self, sdp: SDP, time_limit: float) -> Answer:
         """Compile the model, then solve it from a cold start."""
         import cvxpy as cp
-
-        from ...problems import declare
 
         progress = Progress(time_limit)
         formulation = self._form(sdp)
         with quiet_peers():
-            model = declare(sdp, formulation, self._unit(sdp))
+            model = sdp.declare(formulation, normalised=True)
             data, chain, inverse = model.problem.get_problem_data(self.name.upper(), solver_opts={})
             progress.built()
             options = self._options(progress.remaining())
             try:
-                raw = chain.solve_via_data(model.problem, data, False, False, options)
+                raw = chain.solve_via_data(model.problem, data, False, watcher().verbose, options)
                 result = chain.invert(raw, inverse)
             except cp.SolverError as error:
                 return Answer(status=Status.FAILED, formulation=formulation, message=str(error))
@@ -79,18 +97,15 @@ class _ThroughCvxpy(Solver):
             if result.status in cp.settings.SOLUTION_PRESENT:
                 model.problem.unpack(result)
                 point = model.read()
+        claim = self._claim(raw, result.status, progress.expired())
         return Answer(
-            status=self._claim(raw, result.status, progress.expired()),
+            status=claim.of_the_dual() if formulation == "dual" else claim,
             iterations=result.attr.get("num_iters") or 0,
             build_time=progress.build_time,
             formulation=formulation,
             message=result.status,
             **point,
         )
-
-    def _unit(self, sdp: UnitDiagonalSDP) -> float:
-        """Solvers' absolute tolerances suit an objective whose terms are each about 1."""
-        return sdp.scale / sdp.size
 
 
 @dataclass(frozen=True)
@@ -116,22 +131,19 @@ class SCS(_ThroughCvxpy):
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
+    def memory(self, sdp: SDP) -> float:
         """CVXPY's sparse matrices and SCS's factorisation, per entry of the cone."""
-        return 1500.0 * cone_order(sdp, self._form(sdp)) ** 2 + 150.0 * sdp.size**2
+        shape = sdp.shape(formulation := self._form(sdp))
+        entries = sdp.size**2 if formulation == "reduced" else shape.entries
+        return 1500 * shape.power(2) + 150.0 * entries
 
-    def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+    def _longest_step(self, sdp: SDP) -> float:
         # Compiling the model, and SCS's sparse factorisation, cannot be interrupted either.
-        order = cone_order(sdp, self._form(sdp))
-        return SCS_FLOPS * order**3 + 1e6 * order**2 + 2e4 * sdp.size**2
+        shape = sdp.shape(self._form(sdp))
+        return SCS_FLOPS * shape.power(3) + 700 * self.memory(sdp)
 
     def _options(self, seconds: float) -> dict[str, Any]:
-        return {
-            "eps_abs": float(self.tolerance),
-            "eps_rel": float(self.tolerance),
-            "max_iters": int(self.max_iterations),
-            "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
-        }
+        return scs_options(self.tolerance, self.max_iterations, seconds)
 
     def _claim(self, raw: Any, status: str, out_of_time: bool) -> Status:
         return scs_status(raw["info"], out_of_time)
@@ -161,15 +173,18 @@ class Clarabel(_ThroughCvxpy):
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
+    def memory(self, sdp: SDP) -> float:
         """Clarabel splits a sparse slack into the cliques of its pattern, and factorises those."""
-        if self._form(sdp) != "dual" or isinstance(sdp, PhaseCutSDP):
+        model = 300 * sdp.shape("dual").power(2)
+        if self._form(sdp) != "dual" or sdp.reduced is not None:
             return super().memory(sdp)
-        width = 1 + sdp.is_complex
-        model = 300.0 * (width * sdp.size) ** 2
         if not fits(model):
             return model
-        return model + 16.0 * sum(float(width * k) ** 4 for k in clique_orders(sdp._matrix))
+        for number, pattern in sdp.program.patterns():
+            width, cliques = sdp.program.cones[number].width, clique_orders(pattern)
+            # Clarabel merges cliques that overlap, which about doubles their cost.
+            model += (16 if len(cliques) > 1 else 7) * sum(float(width * k) ** 4 for k in cliques)
+        return model
 
     def _options(self, seconds: float) -> dict[str, Any]:
         options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), self.tolerance)

@@ -1,0 +1,125 @@
+"""A user's convex CVXPY model as an `SDP`, on whichever side of duality is smaller."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+
+from ..numerics import Array, Cone, ConeProgram, program_from_rows
+from ..problems import PARENT_ATTRIBUTE, SDP, Origin, Parent, Readout, as_unit_diagonal
+from .compiling import Compiled, compiled, variable_names
+from .elimination import eliminated
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class _Side(NamedTuple):
+    """A cone program for the model, and CVXPY's v and multipliers from its x and y."""
+
+    program: ConeProgram
+    origin: Origin
+    back: Callable[[Array, Array], tuple[Array, Array]]
+
+    @property
+    def equations(self) -> int:
+        """The order of the linear system in an interior-point step."""
+        return len(self.program.rhs) + sum(self.program.orders("free"))
+
+
+def from_cvxpy(problem: cp.Problem) -> SDP:
+    """The SDP of a convex model that compiles to linear, second-order and semidefinite cones.
+
+    Its solutions give `value`, `variables` and `duals` in the model's own names and signs. The
+    model itself is left as it is.
+
+    Returns
+    -------
+    SDP
+        A `UnitDiagonalSDP` where the model is one or the dual of one, however it is spelled.
+
+    Raises
+    ------
+    InputError
+        Naming the cone that is not taken, or the part that is not convex.
+    """
+    import cvxpy as cp
+
+    model = compiled(problem)
+    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    sides = sorted([_primal(model, sign), _dual(model, sign)], key=lambda side: side.equations)
+    matches = [(side, found) for side in sides if (found := as_unit_diagonal(side.program))]
+    side, found = min(matches, key=lambda m: m[0].origin.dualised) if matches else (sides[0], None)
+
+    def reader(x: Array, y: Array) -> Readout:
+        return model.read(*side.back(*(found.back(x, y) if found else (x, y))))
+
+    origin = replace(side.origin, reader=reader, parent=_parent(problem))
+    if found and origin.dualised:
+        note = f"The model is the dual of a unit-diagonal SDP: U is {origin.names[0]}'s multiplier."
+        origin = replace(origin, names=("U",), note=note)
+    return (found.sdp if found else SDP.of_program(side.program)).with_origin(origin)
+
+
+def _parent(problem: cp.Problem) -> Parent | None:
+    for variable, name in zip(problem.variables(), variable_names(problem), strict=True):
+        if (mark := getattr(variable, PARENT_ATTRIBUTE, None)) is not None:
+            return Parent(mark[0], mark[1], name)
+    return None
+
+
+def _dual(model: Compiled, sign: float) -> _Side:
+    """CVXPY's form is the dual of ours: its v is our y, and its multipliers are our x."""
+    rows = sp.vstack([sp.csr_array(model.h[None]), model.G.T]) @ model.packing
+    origin = Origin(
+        source="model",
+        sign=-sign,
+        offset=sign * model.offset,
+        dualised=True,
+        names=tuple(model.names),
+    )
+    program = program_from_rows(model.cones, rows, -model.c)
+    return _Side(program, origin, lambda x, y: (y, model.packing @ x))
+
+
+def _primal(model: Compiled, sign: float) -> _Side:
+    """With CVXPY's variables eliminated, our x is its s, and our slack its multipliers."""
+    left = eliminated(model)
+    rows, spare = left.rows, left.remaining
+    zeros = sum(cone.order for cone in model.cones if cone.kind == "free")
+    used = np.unique(rows[:, :spare].indices)
+    columns = np.append(used, np.arange(spare + zeros, rows.shape[1] - 1))
+    constants = rows[:, [rows.shape[1] - 1]].toarray().ravel()
+    # An equation that has become 0 = 0 said nothing new.
+    kept = (np.diff(rows[:, columns].indptr) > 0) | (
+        np.abs(constants) > 1e-14 * np.abs(model.h).max()
+    )
+    kept[0] = True
+    rows = rows[kept]
+
+    first = int(zeros > 0)
+    cones, names = model.cones[first:], model.names[first:]
+    if len(used) or not cones:
+        cones, names = [Cone("free", max(len(used), 1)), *cones], ["free variables", *names]
+    packing = sp.csr_array(sp.block_diag([cone.packing() for cone in cones], "csr"))[: len(columns)]
+    program = program_from_rows(cones, rows[:, columns] @ packing, -constants[kept][1:])
+
+    def back(x: Array, y: Array) -> tuple[Array, Array]:
+        u = np.zeros(rows.shape[1])
+        u[columns], u[-1] = packing @ x, 1
+        v = left.back @ u
+        if (idle := left.back[:, np.setdiff1d(np.arange(spare), used)]).nnz:
+            v -= (
+                idle @ spla.lsqr(idle, v, atol=1e-14, btol=1e-14)[0]
+            )  # nothing fixes it: least norm
+        return v, (np.append(1, -y) @ rows)[spare:-1]
+
+    offset = sign * (model.offset + constants[0])
+    return _Side(
+        program, Origin(source="model", sign=sign, offset=offset, names=tuple(names)), back
+    )

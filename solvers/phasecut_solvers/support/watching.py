@@ -1,0 +1,31 @@
+"""Who is watching the solve in this thread: a verbose log, and a progress line."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+
+class Watcher(NamedTuple):
+    """Whether to print the iteration log, and whom to tell each new gap."""
+
+    verbose: bool = False
+    on_gap: Callable[[float], None] | None = None
+
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+def watcher() -> Watcher:
+    """The present one."""
+    return _watcher.get() or Watcher()
+
+
+@contextmanager
+def watching(**changes: Any) -> Iterator[None]:
+    """Change these fields of the watcher within the block."""
+    token = _watcher.set(watcher()._replace(**changes))
+    try:
+        yield
+    finally:
+        _watcher.reset(token)

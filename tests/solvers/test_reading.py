@@ -1,0 +1,176 @@
+"""One graph in every format, under a name that gives nothing away."""
+
+import gzip
+import io
+import json
+from pathlib import Path
+
+import networkx
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import phasecut_solvers as ps
+
+RING = np.roll(np.eye(5), 1, axis=1) + np.roll(np.eye(5), -1, axis=1)
+BOUND = 2.5 + 2.5 * np.cos(np.pi / 5)
+EDGES = "5 5\n1 2 1\n2 3 1\n3 4 1\n4 5 1\n5 1 1\n"
+
+
+def written(writer, *arguments, **options):
+    writer(stream := io.BytesIO(), *arguments, **options)
+    return stream.getvalue()
+
+
+def stored(tmp_path, data):
+    (path := tmp_path / "nameless").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return path
+
+
+MATRICES = {
+    "mtx": written(scipy.io.mmwrite, sp.coo_array(RING), symmetry="symmetric"),
+    "general mtx": written(scipy.io.mmwrite, sp.coo_array(RING), symmetry="general"),
+    "dense mtx": written(scipy.io.mmwrite, RING),
+    "mat": written(scipy.io.savemat, {"W": RING, "n": 5}),
+    "sparse mat": written(scipy.io.savemat, {"W": sp.csc_array(RING)}, do_compression=True),
+    "npy": written(np.save, RING),
+    "npz": written(np.savez, W=RING),
+    "sparse npz": written(sp.save_npz, sp.csr_array(RING)),
+    "txt": written(np.savetxt, RING),
+    "csv": written(np.savetxt, RING, "%d", ","),
+    "pandas": pd.DataFrame(RING).to_csv(),
+    "pandas without index": pd.DataFrame(RING).to_csv(index=False),
+    "named": pd.DataFrame(RING, list("abcde"), list("abcde")).to_csv(sep=";", decimal=","),
+}
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_matrix_is_a_cost_or_a_graph_as_told(tmp_path, name):
+    path = stored(tmp_path, MATRICES[name])
+    np.testing.assert_array_equal(ps.read(path, kind="cost").cost, RING)
+    assert "kind='graph'" in str(ps.inspect(path))
+    if "mtx" in name:
+        with pytest.raises(ps.InputError, match="graph or a cost"):
+            ps.read(path)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    assert ps.solve(ps.read(path, kind="graph")).value == pytest.approx(BOUND)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        EDGES,
+        EDGES.replace("\n", " \r\n").encode("utf-16"),
+        "# a ring\n5 5\n1 2\n2 3\n3 4\n4 5\n5 1\n",
+        EDGES.replace(" ", ",").replace("5,5", "5,5,"),
+        written(scipy.io.mmwrite, sp.coo_array(RING), field="pattern"),
+        None,
+    ],
+)
+def test_a_graph_reports_its_bound_and_its_best_cut(tmp_path, data):
+    report = ps.inspect(networkx.cycle_graph("abcde") if data is None else stored(tmp_path, data))
+    assert (report.solution.bound, report.rounded_value) == pytest.approx((BOUND, 4))
+    assert "best cut" in str(report)
+
+
+def test_a_hermitian_cost(tmp_path):
+    cost = np.array([[1, 2 - 1j], [2 + 1j, 3]])
+    for matrix in (cost, sp.coo_array(cost)):
+        np.testing.assert_array_equal(
+            ps.read(stored(tmp_path, written(scipy.io.mmwrite, matrix))).cost, cost
+        )
+
+
+def test_sedumi_with_every_cone(tmp_path):
+    # Minimise f + l + t + r₀ + tr X, with f = -1, l = 2, t ≥ ‖(3, 4)‖, 2 r₀ · 1 ≥ 4² and X₀₁ = 1.
+    c, fixed = np.zeros(12), {0: -1, 1: 2, 3: 3, 4: 4, 6: 1, 7: 4, 9: 1}
+    c[[0, 1, 2, 5, 8, 11]] = 1
+    problem = {
+        "A": sp.csc_array(np.eye(12)[list(fixed)]),
+        "b": np.array(list(fixed.values()), float),
+        "c": c,
+    }
+    problem["K"] = {"f": 1, "l": 1, "q": 3, "r": 3, "s": 2, "scomplex": []}
+    solution = ps.solve(ps.read(stored(tmp_path, written(scipy.io.savemat, problem))))
+    assert solution.value == pytest.approx(-1 + 2 + 5 + 8 + 2)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (EDGES[:-6], "cut off: it has 4 of its 5"),
+        (EDGES[:-3], "line 6.*cut off"),
+        (EDGES + "1 3 1\n", "line 7: the header promises only 5"),
+        (EDGES.replace("3 4 1", "0 4 1"), "line 4: an index"),
+        (EDGES.replace("3 4 1", "2 1 1"), "line 4: duplicate of the entry on line 2"),
+        (EDGES.replace("3 4 1", "3 4 x"), "line 4: 'x'"),
+        ("99999999999 0\n", "line 1"),
+        ("2 1\n1 2\n", "graph or a cost"),
+        ("1.5,2,0\n2,#REF!,0\n0,0,1\n", "line 2: a value is missing"),
+        ("1.5,2,0\n2,1,0\n", "square"),
+        (MATRICES["mtx"][:-8], "cut off"),
+        (MATRICES["mtx"].replace(b"symmetric", b"skew-symmetric"), "line 1"),
+        (MATRICES["sparse mat"][:-8], "cut off"),
+        (MATRICES["sparse npz"][:-8], "cut off"),
+        (gzip.compress(EDGES.encode())[:-8], "gzip"),
+        (written(scipy.io.savemat, {"A": RING, "B": RING}), "A, B"),
+        (
+            written(scipy.io.savemat, {"A": RING, "b": np.ones(5), "c": np.ones(5), "K": {"s": 2}}),
+            "4 variables",
+        ),
+        (written(scipy.io.savemat, {"K": {"s": 2, "scomplex": 1}}), "K.scomplex"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_fault_is_named(tmp_path, data, message):
+    with pytest.raises(ps.InputError, match=f"nameless: .*{message}"):
+        ps.read(stored(tmp_path, data))
+
+
+def test_limits_hold_for_what_a_file_unpacks_to(tmp_path, monkeypatch):
+    for module, name in (
+        ("reading", "MAX_TEXT_BYTES"),
+        ("matlab", "MAX_BYTES"),
+        ("archive", "MAX_ARCHIVE_BYTES"),
+    ):
+        monkeypatch.setattr(f"phasecut_solvers.formats.{module}.{name}", 1e4)
+    zeros = {"W": np.zeros((99, 99))}
+    for data in (
+        gzip.compress(b"0 " * 10**5),
+        written(scipy.io.savemat, zeros, do_compression=True),
+        written(np.savez_compressed, **zeros),
+    ):
+        with pytest.raises(ps.InputError, match="unpacks to over the limit"):
+            ps.read(stored(tmp_path, data))
+
+
+def test_g14_is_utf_16(shared):
+    graph, sdplib = ps.read(shared / "gset/G14.txt"), ps.read(shared / "gset/G32.txt")
+    assert (graph.size, -4 * graph.cost.trace()) == (800, 2 * 4694)
+    assert sdplib.size == 2000
+
+
+def test_a_folder_is_compared_and_resumed(command):
+    Path("set").mkdir()
+    Path("set/=ring.txt").write_text(EDGES)
+    Path("set/README").write_text("Two problems.\n")
+    ps.write_sdpa("set/none.dat-s", ps.SDP(np.eye(2), [(np.eye(2), "<=", -1)]))
+    code, out, err = command("phasecut compare set --solver ipm --figure f.png")
+    assert (code, "Skipped set/README" in err, "infeasible, " in out) == (0, True, True)
+    first = pd.read_csv("compare-set.csv")
+    assert first["problem"].tolist() == ["'=ring.txt", "none.dat-s"]
+
+    rows = json.loads(command("phasecut compare set --solver ipm,lowrank --json")[1])
+    assert [row["status"] for row in rows] == ["optimal", "optimal", "infeasible", "unsupported"]
+    assert [rows[0]["solve_time"], rows[2]["solve_time"]] == pytest.approx(
+        first["solve_time"].tolist(), rel=1e-12
+    )
+    assert (rows[0]["value"], "diag U = 1" in rows[3]["message"]) == (
+        pytest.approx(BOUND, rel=1e-5),
+        True,
+    )
+    Path("other.csv").write_text("mine\n1\n")
+    assert command("phasecut compare set --solver ipm -o other.csv")[0] == 2
+    assert Path("other.csv").read_text() == "mine\n1\n"
