@@ -70,7 +70,7 @@ def _(gap, length, mo, pc, position, ps, refine, snr, solver, sound):
         *_problem,
         method="cr+am" if refine.value else "cr",
         solver=ps.SCS(max_iterations=200) if solver.value == "scs" else solver.value,
-        time_limit=0.3 * max(1, length.value / 256) ** 2,
+        time_limit=None if solver.value == "ipm" else 0.3 * max(1, length.value / 256) ** 2,
     )
     return clean, hole, result, start
 

@@ -10,6 +10,9 @@ from ..problems import SDP, Solution
 #: A gap of ε can hide eigenvalues of about √ε where complementarity is not strict. This factor is
 #: a margin on that estimate.
 RANK_MARGIN = 10
+#: Such hidden eigenvalues come in pairs of like size, one in the block and one in its slack. So a
+#: small one also counts where it exceeds its partner, and the gap, by this factor.
+PARTNER_MARGIN = 1e6
 
 
 def rank_threshold(gap: float) -> float:
@@ -64,20 +67,30 @@ def block_reports(solution: Solution) -> list[BlockReport]:
         _references(spectra, size, threshold),
         _references(slack_spectra, slack_size, threshold),
     )
-    return [
-        BlockReport(
-            sdp.names[number],
-            len(values),
-            int(np.count_nonzero(values > threshold * scale)),
-            int(np.count_nonzero(lows <= threshold * slack_scale)),
-            frozen(values),
-            frozen(lows),
-            slack_scale,
+    reports, gap = [], solution.residuals.gap
+    for number, values, lows, scale, slack_scale in zip(
+        numbers, spectra, slack_spectra, *scales, strict=True
+    ):
+        own, partners = values / scale, lows / slack_scale
+        rank, nullity = _count(own, partners, gap), len(own) - _count(partners, own, gap)
+        reports.append(
+            BlockReport(
+                sdp.names[number],
+                len(own),
+                rank,
+                nullity,
+                frozen(values),
+                frozen(lows),
+                slack_scale,
+            )
         )
-        for number, values, lows, scale, slack_scale in zip(
-            numbers, spectra, slack_spectra, *scales, strict=True
-        )
-    ]
+    return reports
+
+
+def _count(values: Array, partners: Array, gap: float) -> int:
+    """The eigenvalues above the threshold, or far above their partners."""
+    least = np.minimum(rank_threshold(gap), PARTNER_MARGIN * np.maximum(partners, max(gap, 1e-15)))
+    return int(np.count_nonzero(values > least))
 
 
 def _weighted(sdp: SDP, number: int, matrix: Array) -> Array:

@@ -64,12 +64,13 @@ def inspection_figure(report: Inspection) -> Figure:
 
 
 def _styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """A solver keeps its colour. Its variants differ by their dashes."""
+    """A solver keeps its colour. Its variants differ by their dashes and hollow markers."""
     seen: Counter[str] = Counter()
     styles = {}
     for label in dict.fromkeys(labels):
         name = label.partition(":")[0]
         styles[label] = style_of(name, linestyle=("-", "--", "-.", ":")[seen[name] % 4])
+        styles[label]["fillstyle"] = "none" if seen[name] else "full"
         seen[name] += 1
     return styles
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLOCKS_SHOWN = 8
+_PARTNERS = "; a smaller one counts if it is a million times ε and its partner in the slack"
 # Above this order a graph is solved by `lowrank`, in seconds where `ipm` would take minutes.
 _LARGEST_FOR_IPM = 1000
 
@@ -110,7 +111,9 @@ class Inspection:
             facts |= {
                 "raw spectrum": _leading(self.raw_spectrum),
                 "threshold": f"{tightness.threshold:.1e} of the largest eigenvalue: a gap of ε can "
-                "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3",
+                "hide eigenvalues near √ε, so 10 √ε, kept within 1e-6 and 1e-3"
+                + _PARTNERS
+                * (solution.point is not None),
                 "eigenvalue ratio": f"{tightness.eigenvalue_ratio:.3g}",
                 "effective rank": f"{self.effective_rank:.4g}",
                 "slack spectrum": _leading(self.slack_spectrum),
