@@ -3,13 +3,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-floors lint clean
 
 demo: $(VENV)/.core
 	$(BIN)/phasecut demo
 
 test: $(VENV)/.all
 	$(BIN)/pytest
+
+# The tests again, on the oldest version of each dependency that pyproject.toml allows.
+test-floors:
+	$(PYTHON) -m venv --clear $(VENV)-floors
+	sed -n '/^dependencies/,/^test/p' pyproject.toml | grep -v '^test' | grep -o '[a-z0-9-]*\(\[[a-z]*\]\)*>=[0-9.]*' \
+		| sed 's/\[.*\]//; s/>=/==/' > $(VENV)-floors/floors.txt
+	$(VENV)-floors/bin/pip install --quiet --constraint $(VENV)-floors/floors.txt \
+		--editable ".[test,lessons,dask,qics,sdpa]"
+	$(VENV)-floors/bin/pytest
 
 lint: $(VENV)/.all
 	$(BIN)/ruff check .
@@ -28,4 +37,4 @@ $(VENV)/.all: $(VENV)/.core
 	touch $@
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(VENV)-floors build dist *.egg-info

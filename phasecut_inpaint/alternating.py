@@ -32,7 +32,7 @@ def alternate(
     Parameters
     ----------
     sdp : UnitDiagonalSDP
-        From `relax`. It supplies the magnitudes b and the known samples x_v.
+        From `relax`. It supplies the magnitudes b and the known samples x_v, and any bounds.
     start : {"zero", "random", "spectral"}, Estimate or array
         Zeros in the gap; random phases; the phases of a lowest eigenvector of the cost; or a given
         signal, whole or its missing samples alone.
@@ -47,13 +47,13 @@ def alternate(
     require_count("max_iterations", max_iterations, 0)
     require_positive("tolerance", tolerance, or_zero=True)
     b, gap = sdp.magnitudes, sdp.missing
-    x = sdp.signal(_initial_fill(sdp, start, seed))
+    x = sdp.signal(sdp.confined(_initial_fill(sdp, start, seed)))
 
     spectrum = fft.fft(x, norm="ortho")
     losses: list[float] = []
     for _ in range(max_iterations):
         u = phases(spectrum)
-        x[gap] = fft.ifft(b * u, norm="ortho").real[gap]
+        x[gap] = sdp.confined(fft.ifft(b * u, norm="ortho").real[gap])
         spectrum = fft.fft(x, norm="ortho")
         losses.append(float(np.sum((np.abs(spectrum) - b) ** 2)))
         changes = np.abs(np.diff(losses[-_WINDOW - 1 :]))

@@ -4,6 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
 from phasecut_solvers.backends import admit
 from phasecut_solvers.checks import judge
@@ -11,6 +13,7 @@ from phasecut_solvers.problems import PhaseCutSDP
 from phasecut_solvers.support import clock, require_bytes
 
 from .estimate import EXACT, Estimate, is_exact
+from .problem import relaxation_of
 from .proofs import certify_fit
 from .rounding import round_to_signal
 from .search import DEFAULT_ROUNDS, gauss_newton, posterior_mean, search
@@ -19,6 +22,7 @@ from .search import DEFAULT_ROUNDS, gauss_newton, posterior_mean, search
 _EARLY_ROUNDS = 3
 # On noisy magnitudes, a fit this close to the lower bound is not worth improving.
 _NEAR_BOUND = 20
+_FEW_BOUNDS = 48
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ def restore(
     count = int(sdp.missing.sum())
     require_bytes(80.0 * count**2, f"missing: {count} samples", "Use a shorter gap.")
     if solver is not None:
-        admit(sdp, solver)
+        admit(relaxation_of(sdp), solver)
     noisy = asymmetric if noise is None else noise > 0
 
     rounds = search(sdp, seed)
@@ -58,8 +62,8 @@ def restore(
             return Restoration(best, best, proof)
 
     solution = _relaxation(sdp, solver)
-    bound = 0.0 if solution is None else solution.lower_bound
-    if solution is not None and not is_exact(sdp, best):
+    bound = 0.0 if solution is None else max(solution.bound, 0.0)
+    if solution is not None and roundable(solution) and not is_exact(sdp, best):
         rounded = round_to_signal(solution, rounding, seed=seed)
         best = _best(best, rounded, gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
 
@@ -81,6 +85,11 @@ def restore(
     return Restoration(best, best, solution)
 
 
+def roundable(solution: Solution) -> bool:
+    """Whether a solve left a point. With diag U = 1 it always does."""
+    return solution.has_point or solution.sdp.unit_diagonal is not None
+
+
 def _best(*estimates: Estimate) -> Estimate:
     return min(estimates, key=lambda estimate: estimate.loss)
 
@@ -90,8 +99,12 @@ def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None) -> Solution | Non
     remaining = clock.remaining()
     limit = None if math.isinf(remaining) else max(remaining, 1e-3)
     if solver is not None:
-        return solve(sdp, solver, time_limit=limit)
+        return solve(relaxation_of(sdp), solver, time_limit=limit)
     try:
-        return solve(sdp, time_limit=limit) if remaining > 0 else None
+        # Many bounds cost far more than the search. Without them the bound is weaker, but holds.
+        few = sdp.bounds is not None and np.isfinite(sdp.bounds).sum() <= _FEW_BOUNDS
+        return (
+            solve(relaxation_of(sdp) if few else sdp, time_limit=limit) if remaining > 0 else None
+        )
     except TooLargeError:
         return None

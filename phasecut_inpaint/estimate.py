@@ -37,7 +37,8 @@ class Estimate:
 
 
 def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Estimate:
-    """The estimate whose gaps hold the (d,) samples `fill`."""
+    """The estimate whose gaps hold the (d,) samples `fill`, kept within the bounds."""
+    fill = sdp.confined(fill)
     return Estimate(frozen(sdp.signal(fill)), sdp.cost_of(fill), tuple(np.ravel(history).tolist()))
 
 

@@ -23,11 +23,12 @@ from phasecut_solvers.support import (
 )
 
 from .alternating import alternate
-from .auto import Restoration, restore
+from .auto import Restoration, restore, roundable
 from .baselines import janssen, spain
-from .estimate import EXACT, Estimate, is_exact
+from .bounds import Bounds, gap_bounds, within
+from .estimate import EXACT, Estimate, estimate_from, is_exact
 from .measurements import Convention, find_mismatch
-from .problem import Missing, known_samples, observe
+from .problem import Missing, known_samples, observe, relaxation_of
 from .result import Result
 from .rounding import round_to_signal
 
@@ -51,6 +52,7 @@ def inpaint(
     start: str | Estimate | ArrayLike | None = None,
     noise: float | None = None,
     time_limit: float | None = None,
+    bounds: Bounds = None,
     seed: int = 0,
     verbose: bool = False,
 ) -> Result:
@@ -84,6 +86,9 @@ def inpaint(
         Seconds. Every method, with its verdict, returns the best that it has within 1.5 times
         this plus 2 s. Without it "auto" searches for a fixed number of rounds, so that its result
         is reproducible.
+    bounds : (lower, upper), optional
+        What the samples lie between: scalars, None, or arrays like `damaged`. They enter the
+        relaxation, AM and the search; a baseline's result is clipped to them.
     seed : int
     verbose : bool
         Print the iteration log of the relaxation's solver.
@@ -103,8 +108,9 @@ def inpaint(
     _check_options(method, solver, rounding, start, noise, time_limit, seed)
     if method in BASELINES:
         known, mask = known_samples(damaged, missing)
+        limits = gap_bounds(bounds, known, mask)
         with clock.limited(time_limit):
-            signal = _like(damaged, mask, BASELINES[method](known, mask))
+            signal = _like(damaged, mask, BASELINES[method](known, mask), limits)
         seconds = time.perf_counter() - began
         return Result(
             signal=signal, missing=mask, method=method, fit="blind", loss=np.nan, time=seconds
@@ -114,7 +120,7 @@ def inpaint(
             f"magnitudes: method {method!r} needs them; 'spain' and 'janssen' need none"
         )
 
-    observation = observe(damaged, magnitudes, missing, norm)
+    observation = observe(damaged, magnitudes, missing, norm, bounds)
     sdp = observation.sdp
     asymmetric = observation.asymmetry > EXACT * sdp.scale
     # Averaging two independent noisy copies of each bin halves the noise's variance.
@@ -130,8 +136,10 @@ def inpaint(
             estimate = alternate(sdp, "zero" if start is None else start, seed=seed)
             found = Restoration(estimate, estimate)
         else:
-            solution = solve(sdp, solver or "ipm", time_limit=time_limit)
-            estimate = round_to_signal(solution, rounding, seed=seed)
+            solution = solve(relaxation_of(sdp), solver or "ipm", time_limit=time_limit)
+            estimate = estimate_from(sdp, np.zeros(sdp.missing.sum()))
+            if roundable(solution):
+                estimate = round_to_signal(solution, rounding, seed=seed)
             if method == "cr+am":
                 with clock.overtime():
                     estimate = alternate(sdp, estimate)
@@ -140,7 +148,7 @@ def inpaint(
         estimate = found.estimate
         fit = "exact" if is_exact(sdp, estimate) else "best-found"
         result = Result(
-            signal=_like(damaged, sdp.missing, estimate.signal),
+            signal=_like(damaged, sdp.missing, estimate.signal, sdp.bounds),
             missing=sdp.missing,
             method=method,
             fit=fit if estimate.noise is None else "posterior-mean",
@@ -161,7 +169,10 @@ def inpaint(
 def _warn_of_mismatch(
     sdp: PhaseCutSDP, values: Array, norm: str | None, noise: float | None, found: Restoration
 ) -> None:
-    bounds = 0.0 if found.solution is None else found.solution.lower_bound, found.best_fit.loss
+    bounds = (
+        found.solution.lower_bound if found.solution and sdp.bounds is None else 0.0,
+        found.best_fit.loss,
+    )
     declared = Convention(norm or "backward")
     with clock.overtime():
         mismatch = find_mismatch(
@@ -195,9 +206,11 @@ def _check_options(
             raise InputError("noise: must be finite, and applies to method 'auto' alone")
 
 
-def _like(damaged: ArrayLike, missing: Array, restored: Array) -> Array:
+def _like(
+    damaged: ArrayLike, missing: Array, restored: Array, bounds: tuple[Array, Array] | None
+) -> Array:
     """A copy of `damaged` with only its missing samples written."""
     signal = np.array(damaged)
     signal = signal if signal.dtype.kind == "f" else signal.astype(float)
-    signal[missing] = restored[missing]
+    signal[missing] = within(restored[missing], bounds, signal.dtype)
     return signal

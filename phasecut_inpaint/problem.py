@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import InputError, UnitDiagonalSDP
+from phasecut_solvers import SDP, InputError
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.problems import PhaseCutSDP, bounded_relaxation
 from phasecut_solvers.support import real_vector, require_choice
+
+from .bounds import Bounds, gap_bounds
 
 Missing = ArrayLike | slice | None
 
@@ -98,7 +100,7 @@ def mirror_average(magnitudes: Array) -> Array:
 
 
 def observe(
-    damaged: ArrayLike, magnitudes: ArrayLike, missing: Missing, norm: str | None
+    damaged: ArrayLike, magnitudes: ArrayLike, missing: Missing, norm: str | None, bounds: Bounds
 ) -> Observation:
     """Check the arguments of `relax` and `inpaint`."""
     known, mask = known_samples(damaged, missing)
@@ -117,12 +119,19 @@ def observe(
     unitary = whole_spectrum(given, len(known)) * gain
     symmetric = mirror_average(unitary)
     asymmetry = float(np.sum((unitary - symmetric) ** 2))
-    return Observation(PhaseCutSDP(known, symmetric, mask), gain, asymmetry)
+    return Observation(
+        PhaseCutSDP(known, symmetric, mask, gap_bounds(bounds, known, mask)), gain, asymmetry
+    )
 
 
 def relax(
-    damaged: ArrayLike, magnitudes: ArrayLike, missing: Missing = None, *, norm: str | None = None
-) -> UnitDiagonalSDP:
+    damaged: ArrayLike,
+    magnitudes: ArrayLike,
+    missing: Missing = None,
+    *,
+    norm: str | None = None,
+    bounds: Bounds = None,
+) -> Any:
     """The paper's semidefinite relaxation of an inpainting problem.
 
     The arguments are those of `inpaint`. The result also stands for the problem itself in the
@@ -130,15 +139,23 @@ def relax(
 
     Returns
     -------
-    UnitDiagonalSDP
+    UnitDiagonalSDP or SDP
         Of size L + 1. Its objective is a squared distance between unitary spectra, and so is in
-        the signal's units squared.
+        the signal's units squared. With bounds it is a general `SDP`: the reduced form with the
+        bounds and up to 2500 of their products, whose solutions' `value` is that distance.
     """
-    return observe(damaged, magnitudes, missing, norm).sdp
+    return relaxation_of(observe(damaged, magnitudes, missing, norm, bounds).sdp)
+
+
+def relaxation_of(sdp: PhaseCutSDP) -> SDP:
+    """The SDP to solve for a problem: itself, unless it has bounds."""
+    return sdp if sdp.bounds is None else bounded_relaxation(sdp)
 
 
 def as_inpainting(sdp: Any) -> PhaseCutSDP:
-    """`sdp`, once it is known to come from `relax`."""
+    """The problem behind an SDP, once that is known to come from `relax`."""
+    if isinstance(sdp, SDP) and sdp.origin.source == "signal" and sdp.origin.parent:
+        sdp = sdp.origin.parent.sdp
     if not isinstance(sdp, PhaseCutSDP):
         raise InputError(f"sdp: expected an inpainting problem from `relax`, got {sdp!r:.60}")
     return sdp

@@ -1,12 +1,14 @@
 """What `inpaint` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from phasecut_solvers import Solution, Tightness, Verdict
-from phasecut_solvers.checks import judge
+from phasecut_solvers.checks import block_reports, judge, judge_blocks
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import html_table, text_table
+
+from .problem import as_inpainting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +51,19 @@ class Result:
         if self.solution is None or self._best_fill is None:
             why = "Undecided: no relaxation was solved." + f" {self._caveat}." * bool(self._caveat)
             return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
-        return judge(self.solution, self._best_fill)
+        if (parent := self.solution.sdp.origin.parent) is not None:  # the relaxation with bounds
+            blocks = block_reports(self.solution) if self.solution.has_point else []
+            cost = parent.sdp.cost_of(self._best_fill) / self.solution.sdp.origin.sign
+            return judge_blocks(self.solution, blocks, cost)
+        judged = judge(self.solution, self._best_fill)
+        if judged.verdict is Verdict.LOOSE and as_inpainting(self.solution.sdp).bounds:
+            why = "Undecided: the relaxation is loose without the bounds; method 'cr' adds them."
+            return replace(
+                judged,
+                verdict=Verdict.UNDECIDED,
+                explanation=why + f" {self._caveat}." * bool(self._caveat),
+            )
+        return judged
 
     def _facts(self) -> dict[str, str]:
         if not self.missing.any():

@@ -25,6 +25,7 @@ FLOW = [
     "formats",
     "backends",
     "modelling",
+    "tightening",
     "figures",
     "reports",
 ]

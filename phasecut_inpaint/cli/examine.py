@@ -68,8 +68,16 @@ def _open(source: Path, options: opt.SignalOptions) -> tuple[Source, Array | Non
     if options.magnitudes is not None:
         cut = options.load(source)
         assert cut.magnitudes is not None
-        return relax(cut.samples, cut.magnitudes, cut.missing, norm=options.norm), cut.clean
-    if source.suffix.lower() in (*FORMATS, *LOSSY) or options.gap or options.frame:
+        return relax(
+            cut.samples, cut.magnitudes, cut.missing, norm=options.norm, bounds=cut.bounds
+        ), cut.clean
+    if (
+        source.suffix.lower() in (*FORMATS, *LOSSY)
+        or options.gap
+        or options.frame
+        or options.bounds
+        or options.declip
+    ):
         raise ps.InputError(f"{source}: a signal needs --magnitudes")
     clean = None
     if options.reference is not None:
@@ -97,6 +105,8 @@ def inspect(
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
     frame: opt.FrameSpan = None,
+    bounds: opt.Limits = None,
+    declip: opt.Declip = False,
     channel: opt.Channel = None,
     rate: opt.Rate = None,
     norm: opt.Norm = "backward",
@@ -109,6 +119,12 @@ def inspect(
     header: opt.Header = None,
     variable: opt.Variable = None,
     magnitudes_variable: opt.MagnitudesVariable = None,
+    tighten: Annotated[
+        bool, Option("--tighten", help="Add valid cuts, and show each round.")
+    ] = False,
+    binary: Annotated[
+        bool, Option("--binary", help="For --tighten: the matrix stands for ±1 variables.")
+    ] = False,
     kind: Kind = None,
     verbose: Verbose = False,
     overwrite: Overwrite = False,
@@ -123,7 +139,13 @@ def inspect(
     check_outputs(outputs, [source, magnitudes], overwrite)
     with working("Solving", verbose):
         report = ps.inspect(
-            _open(source, options)[0], solver, time_limit=time_limit, kind=kind, verbose=verbose
+            _open(source, options)[0],
+            solver,
+            time_limit=time_limit,
+            kind=kind,
+            tighten=tighten,
+            binary=binary,
+            verbose=verbose,
         )
         if figure is not None:
             save_figure(figure, report.figure())
@@ -138,6 +160,10 @@ def inspect(
         shown = ("name", "order", "rank", "nullity", "strictly_complementary")
         facts["blocks"] = [
             {name: getattr(block, name) for name in shown} for block in report.blocks
+        ]
+        facts["rounds"] = [
+            {name: getattr(step, name) for name in ("bound", "best", "rank", "cuts", "time")}
+            for step in report.rounds
         ]
         facts["note"] = report.solution.sdp.origin.note
         facts |= {"solution": solution_json(report.solution)}
@@ -166,6 +192,8 @@ def compare(
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
     frame: opt.FrameSpan = None,
+    bounds: opt.Limits = None,
+    declip: opt.Declip = False,
     channel: opt.Channel = None,
     rate: opt.Rate = None,
     norm: opt.Norm = "backward",

@@ -14,6 +14,7 @@ from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import require_choice
 
+from ..bounds import Bounds, clipped_samples
 from ..files import ARRAY_SUFFIXES, Recording, parse_span, read_recording, suffix_of
 from ..measurements import SCALES, Convention, find_mismatch
 from ..problem import NORMS, known_samples, whole_spectrum
@@ -51,6 +52,13 @@ FrameSpan = Annotated[
         help="The part of the file that the magnitudes describe; by default all.",
     ),
 ]
+Limits = Annotated[
+    str | None,
+    _where(
+        "--bounds", metavar="LOW:HIGH", help="What the samples lie between, such as 0: or -1:1."
+    ),
+]
+Declip = Annotated[bool, _where("--declip", help="Find the clipped samples, and restore them too.")]
 Channel = Annotated[int | None, _where(help="Channel or value column, counted from 0.")]
 Rate = Annotated[int | None, _where(min=1, help="Sample rate in Hz, for files that have none.")]
 Norm = Annotated[str, _how(help="NumPy's FFT norm: backward, ortho or forward.")]
@@ -77,6 +85,7 @@ class Frame:
     missing: Array
     magnitudes: Array | None = None  # linear, in FFT order, in the declared norm
     clean: Array | None = None
+    bounds: Bounds = None
     #: Whether the user has been warned that the magnitudes do not fit.
     doubted: bool = False
 
@@ -110,6 +119,8 @@ class SignalOptions:
     blank_lines: str | None = None
     header: str | None = None
     noise: float | None = None
+    bounds: str | None = None
+    declip: bool = False
     variable: str | None = None
     magnitudes_variable: str | None = None
 
@@ -161,7 +172,19 @@ class SignalOptions:
                     f"--gap {text}: lies outside --frame {self.frame}; both count from the start"
                 )
             missing[gap.start - span.start : gap.stop - span.start] = True
-        return Frame(recording, channel, span, missing)
+        lower, upper = (np.full(len(span), end) for end in _ends(self.bounds))
+        if self.declip:  # the levels are the whole channel's, since a frame may miss one of them
+            samples = recording.samples[:, channel].astype(float)
+            above, below = (
+                side[span.start : span.stop] & ~missing for side in clipped_samples(samples)
+            )
+            samples = samples[span.start : span.stop]
+            lower[above], upper[below] = (
+                np.maximum(lower, samples)[above],
+                np.minimum(upper, samples)[below],
+            )
+            missing |= above | below
+        return Frame(recording, channel, span, missing, bounds=(lower, upper))
 
     @cached_property
     def _readings(self) -> list[Array]:
@@ -239,3 +262,11 @@ class SignalOptions:
                 f"{self.reference}: must be finite, and as long as the file or the frame"
             )
         return clean.astype(float)
+
+
+def _ends(text: str | None) -> tuple[float, float]:
+    try:
+        low, high = (text or ":").split(":")
+        return float(low or "-inf"), float(high or "inf")
+    except ValueError:
+        raise InputError(f"--bounds {text}: expected LOW:HIGH, such as 0: or -1:1") from None

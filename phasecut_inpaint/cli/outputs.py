@@ -54,7 +54,7 @@ def solution_json(solution: Solution | None) -> dict[str, Any] | None:
     """A solution without its arrays."""
     if solution is None:
         return None
-    names = *SOLUTION_FACTS, "value", "bound", "upper_bound", "errors"
+    names = *SOLUTION_FACTS, "value", "bound", "upper_bound", "errors", "remark"
     return {name: getattr(solution, name) for name in names} | asdict(solution.residuals)
 
 

@@ -93,6 +93,8 @@ def inpaint(
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
     frame: opt.FrameSpan = None,
+    bounds: opt.Limits = None,
+    declip: opt.Declip = False,
     reference: opt.Reference = None,
     method: Annotated[str, Option(help=f"One of {', '.join(methods.METHODS)}.")] = "auto",
     solver: Annotated[
@@ -154,6 +156,7 @@ def inpaint(
             rounding=rounding,
             noise=noise,
             time_limit=time_limit,
+            bounds=cut.bounds,
             seed=seed,
         )
         tightness = result.tightness
@@ -163,6 +166,12 @@ def inpaint(
         ):
             warn(f"Warning: {warning.message}")
     restored, clipped = cut.filled(result.signal[cut.missing])
+    if declip and clipped and output.suffix.lower() != ".flac":
+        warn(
+            "Note: the restored peaks pass full scale, so the output holds floating-point samples."
+        )
+        cut = replace(cut, recording=cut.recording.as_floats())
+        restored, clipped = cut.filled(result.signal[cut.missing])
     with atomic(output) as temporary:
         restored.write(temporary)
 

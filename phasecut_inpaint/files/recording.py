@@ -66,6 +66,13 @@ class Recording:
         samples[positions, channel] = values
         return replace(self, samples=samples), clipped
 
+    def as_floats(self) -> Self:
+        """The same samples exactly, in a type that has no full scale."""
+        encoding = self.encoding and audio.Encoding(
+            "DOUBLE" if self.encoding.subtype == "PCM_32" else "FLOAT"
+        )
+        return replace(self, samples=self.samples.astype(float), encoding=encoding, mat=None)
+
     def check_writable(self, path: PathLike) -> None:
         """Raise unless the format can hold the samples exactly, and the disk has room."""
         with rehearsal(path) as temporary:

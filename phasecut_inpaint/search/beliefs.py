@@ -9,9 +9,13 @@ matching mean and variance, gives the bin's next site.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from phasecut_solvers.numerics import Array, cholesky, cholesky_inverse, cholesky_solve
 from phasecut_solvers.problems import ReducedForm
+
+# Neighbouring samples move together, so their sites are damped more than the bins'.
+_LIMIT_STEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,19 @@ def combine(
     *,
     bin_prior: Array | float = 0.0,
     sample_prior: Array | float = 0.0,
+    limits: Sites | None = None,
 ) -> Belief | None:
-    """Multiply the sites and zero-mean priors of these precisions. None if that is singular."""
+    """Multiply the sites and zero-mean priors of these precisions. None if that is singular.
+
+    `limits` are the sites that stand in for bounds on the samples; see `limiting_sites`.
+    """
     total = sites.precision + bin_prior
     precision = form.toeplitz(total)
-    precision[np.diag_indices_from(precision)] += sample_prior
+    precision[np.diag_indices_from(precision)] += sample_prior + (limits.precision if limits else 0)
     if (root := cholesky(precision)) is None:
         return None
-    fill = cholesky_solve(root, form.on_gap(sites.shift - total * form.known_spectrum))
+    pull = form.on_gap(sites.shift - total * form.known_spectrum)
+    fill = cholesky_solve(root, pull + (limits.shift if limits else 0))
     spectrum, covariance = form.spectrum(fill), cholesky_inverse(root)
     variance = form.gap_powers(covariance)
     variance = np.maximum(variance, 1e-14 * variance.max())
@@ -67,3 +76,21 @@ def matched_sites(precision: Array, cavity_mean: Array, mean: Array, variance: A
     """The sites that turn a cavity into this mean and variance. Each is kept informative."""
     shrinkage = np.clip(variance * precision, 1e-3, 0.96)
     return Sites(precision * (1 / shrinkage - 1), precision * (mean / shrinkage - cavity_mean))
+
+
+def limiting_sites(belief: Belief, limits: Sites | None, lower: Array, upper: Array) -> Sites:
+    """The next (d,) sites for lower ≤ sample ≤ upper, which cuts off each Gaussian cavity."""
+    old = limits or Sites(*np.zeros((2, len(lower))))
+    precision = np.maximum(1 - belief.fill_variance * old.precision, 0.01) / belief.fill_variance
+    centre, width = (belief.fill / belief.fill_variance - old.shift) / precision, precision**-0.5
+    a, b = (np.clip((side - centre) / width, -1e4, 1e4) for side in (lower, upper))
+    b = np.maximum(b, a + 1e-3)
+    # Work in the left tail, where the logarithm of the normal distribution keeps its digits.
+    side = np.where(a + b > 0, -1.0, 1.0)
+    a, b = np.sort([side * a, side * b], axis=0)
+    mass = log_ndtr(b) + np.log1p(-np.exp(log_ndtr(a) - log_ndtr(b)))
+    at_a, at_b = (np.exp(-(x**2) / 2 - mass) / np.sqrt(2 * np.pi) for x in (a, b))
+    shrinkage = np.clip(1 + a * at_a - b * at_b - (at_a - at_b) ** 2, 1e-2, 1)
+    mean = np.clip(centre + side * width * (at_a - at_b), lower, upper)
+    new = Sites(precision * (1 / shrinkage - 1), precision * (mean / shrinkage - centre))
+    return old.towards(new, _LIMIT_STEP)

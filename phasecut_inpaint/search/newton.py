@@ -35,7 +35,8 @@ def gauss_newton(
     sdp = as_inpainting(sdp)
     require_count("max_iterations", max_iterations, 0)
     form = sdp.reduced
-    b, fill = form.magnitudes, fill_of(sdp, start) / form.unit
+    b, fill = form.magnitudes, sdp.confined(fill_of(sdp, start)) / form.unit
+    lower, upper = (side / form.unit for side in sdp.bounds or (-np.inf, np.inf))
     whitening = 1 / smoothed(b**2, max(1.0, form.length / 200))
     whitening /= whitening.min()
     weights = whitening if weighted else np.ones_like(b)
@@ -52,13 +53,18 @@ def gauss_newton(
             if clock.expired() or not form.affords(3):
                 break
             u = phases(spectrum)
-            root = cholesky(form.normal_matrix(weights, u) + form.toeplitz(damping * weights))
+            gradient = form.on_gap(weights * (spectrum - b * u))
+            normal = form.normal_matrix(weights, u) + form.toeplitz(damping * weights)
+            if sdp.bounds is not None:  # a sample that presses against its bound stays there
+                held = np.where(gradient > 0, fill <= lower, fill >= upper)
+                normal[held], normal[:, held], gradient[held] = 0, 0, 0
+                normal[held, held] = 1
             step = 0 * fill
-            if root is not None:
-                step = -cholesky_solve(root, form.on_gap(weights * (spectrum - b * u)))
+            if (root := cholesky(normal)) is not None:
+                step = np.clip(-cholesky_solve(root, gradient), lower - fill, upper - fill)
             after = cost(trial := form.spectrum(fill + step))
             if after < before:
-                fill, spectrum, damping = fill + step, trial, damping / 10
+                fill, spectrum, damping = np.clip(fill + step, lower, upper), trial, damping / 10
             else:
                 damping = max(10 * damping, 1e-3)
             losses.append(form.loss(np.abs(spectrum)) * sdp.scale)

@@ -13,7 +13,7 @@ from phasecut_solvers.support import clock, require_count, require_positive, thr
 
 from ..estimate import Estimate, estimate_from, fill_of
 from ..problem import as_inpainting
-from .beliefs import Belief, Sites, combine, matched_sites
+from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
 
 _STEP = 0.7
 _PRIOR_SMOOTHING = 1.2  # bins: narrow enough to follow the harmonics of speech
@@ -60,15 +60,17 @@ def posterior_mean(
     variance = np.mean((np.abs(spectrum) - b) ** 2) / max(1 - 2 * share, 0.05) + least
     trust = np.full(len(b), 0.0 if start is None else 0.5 / variance)
     sites, losses = Sites(trust, trust * spectrum), []
+    bounds, limits = [side / form.unit for side in sdp.bounds or ()], None
     with threads_for(len(fill)):
         for _ in range(iterations):
             if clock.expired() or not form.affords(4):
                 break
-            if (belief := combine(form, sites, bin_prior=1 / power)) is None:
+            if (belief := combine(form, sites, bin_prior=1 / power, limits=limits)) is None:
                 break
             variance = max(variance if noise is None else (noise / form.unit) ** 2, least)
             update, variance = _observed(belief, b, variance)
             sites = sites.towards(update, _STEP)
+            limits = limiting_sites(belief, limits, *bounds) if bounds else None
             power = smoothed(np.abs(belief.spectrum) ** 2 + belief.variance, _PRIOR_SMOOTHING)
             fill = belief.fill
             losses.append(form.loss(np.abs(belief.spectrum)) * sdp.scale)

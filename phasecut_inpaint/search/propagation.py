@@ -15,7 +15,7 @@ from phasecut_solvers.support import clock, require_count, require_positive, thr
 from ..alternating import alternate
 from ..estimate import Estimate, estimate_from, is_exact
 from ..problem import as_inpainting
-from .beliefs import Belief, Sites, combine, matched_sites
+from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
 from .newton import gauss_newton
 
 DEFAULT_ROUNDS = 60
@@ -84,18 +84,21 @@ def search(sdp: PhaseCutSDP, seed: int) -> Iterator[Estimate]:
     # With its phase unknown, a bin has mean zero and variance b².
     sites = vague = Sites(1 / (b**2 + 0.01 * envelope), np.zeros(len(b), complex))
 
+    bounds, limits = [side / form.unit for side in sdp.bounds or ()], None
+
     for number in itertools.count():
         pull, prior = _PULLS[number % len(_PULLS)], np.zeros(len(form.gap))
         with threads_for(len(form.gap)):
             fill, misfit = np.zeros(len(form.gap)), np.ones(len(b))
             for _ in range(_ITERATIONS_PER_ROUND):
-                if (belief := combine(form, sites, sample_prior=prior)) is None:
-                    sites = vague
+                if (belief := combine(form, sites, sample_prior=prior, limits=limits)) is None:
+                    sites, limits = vague, None
                     break
                 fill, misfit = belief.fill, (np.abs(belief.spectrum) - b) ** 2 / envelope
                 if misfit.mean() < _HANDOVER or clock.expired() or not form.affords(4):
                     break
                 sites = sites.towards(_constrained(belief, b), _STEP)
+                limits = limiting_sites(belief, limits, *bounds) if bounds else None
                 loudness = smoothed(fill**2 + belief.fill_variance, 8)
                 prior = pull * (1 / loudness - 1 / loudness.max())
         found = estimate_from(sdp, fill * form.unit)
@@ -110,6 +113,7 @@ def search(sdp: PhaseCutSDP, seed: int) -> Iterator[Estimate]:
         restart = trouble >= trouble.mean() * 10 ** rng.uniform(-0.5, 0.2)
         nudge = rng.random() * b * np.exp(2j * np.pi * rng.random(len(b)))
         sites = sites.towards(Sites(vague.precision, vague.precision * nudge), restart * 1.0)
+        limits = None
 
 
 def _constrained(belief: Belief, b: Array) -> Sites:

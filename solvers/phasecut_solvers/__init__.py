@@ -21,10 +21,11 @@ from .backends import (
 )
 from .checks import Tightness, Verdict, round_solution, tightness
 from .formats import load, read, read_sdpa, save, write_sdpa
-from .modelling import from_cvxpy, register_with_cvxpy
+from .modelling import from_cvxpy, lift, register_with_cvxpy
 from .problems import SDP, Answer, Solution, Status, Step, UnitDiagonalSDP
 from .reports import Inspection, compare, comparison_figure, inspect
 from .support import InputError, TooLargeError
+from .tightening import reduce_rank, tighten
 
 __all__ = [
     "BCD",
@@ -54,14 +55,17 @@ __all__ = [
     "comparison_figure",
     "from_cvxpy",
     "inspect",
+    "lift",
     "list_solvers",
     "load",
     "read",
     "read_sdpa",
+    "reduce_rank",
     "register_with_cvxpy",
     "round_solution",
     "save",
     "solve",
+    "tighten",
     "tightness",
     "write_sdpa",
 ]

@@ -28,7 +28,7 @@ from phasecut_solvers.backends import installed_names, resolve, split_solvers
 from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.support import atomic, require_choice, require_positive
 
-from . import benchmark as benchmarks
+from .benchmarks import GROUPS, Bench, measure_unit
 from .corpus import find_files, load_corpus
 from .designs import DESIGNS, Plan
 from .machine import describe_machine
@@ -165,10 +165,11 @@ def report(
 @app.command()
 def benchmark(
     groups: Annotated[
-        list[str] | None, Argument(help=f"Any of {', '.join(benchmarks.GROUPS)}; by default all.")
+        list[str] | None, Argument(help=f"Any of {', '.join(GROUPS)}; by default all.")
     ] = None,
     audio: Audio = None,
     sdpa: Sdpa = None,
+    gset: Annotated[Path | None, Option(help="A folder of Gset graphs.")] = None,
     frames: Annotated[int, Option(min=1, help="Frames per figure.")] = 50,
     seed: Seed = 0,
     out: Annotated[
@@ -181,16 +182,16 @@ def benchmark(
     Keep the machine otherwise idle. Example: phasecut-study benchmark speed --frames 10
     """
     for group in groups or ():
-        require_choice("group", group, benchmarks.GROUPS)
+        require_choice("group", group, GROUPS)
     check_outputs([(out, (".json",))])
     corpus = load_corpus(audio, seed, warn, held_out=True)
-    bench = benchmarks.Bench(corpus, frames, sdpa, benchmarks.measure_unit())
+    bench = Bench(corpus, frames, sdpa, measure_unit(), gset)
     tell = warn if as_json else say
     tell(f"One unit is {bench.unit:.2f} s here; signals: {corpus.fingerprint()}")
     lines = []
-    for group in groups or benchmarks.GROUPS:
+    for group in groups or GROUPS:
         with working(group):
-            for what, figure in benchmarks.GROUPS[group](bench):
+            for what, figure in GROUPS[group](bench):
                 tell(f"{group}: {what}: {figure}")
                 lines.append({"group": group, "what": what, "measured": figure})
     document = {"format": "phasecut-benchmark", "version": 1, "unit_seconds": bench.unit}

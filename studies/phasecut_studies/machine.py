@@ -35,5 +35,6 @@ def describe_machine() -> dict[str, Any]:
         "cores": os.cpu_count(),
         "memory_gib": round(psutil.virtual_memory().total / 2**30),
         "system": platform.system(),
+        "blas_kernel": os.environ.get("OPENBLAS_CORETYPE", "as detected"),
         "versions": versions,
     }

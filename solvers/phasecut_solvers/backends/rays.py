@@ -37,7 +37,7 @@ def with_certificate(sdp: SDP, backend: Solver, answer: Answer) -> Answer:
         if clock.expired():
             break
         search = SDP.of_program(_ray_program(sdp.program, status))
-        found = backend.with_tolerance(_TOLERANCE).run(search, clock.remaining())
+        found = Solver.with_tolerance(backend, _TOLERANCE).run(search, clock.remaining())
         if (
             found.point is not None
             and found.dual is not None

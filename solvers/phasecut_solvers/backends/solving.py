@@ -126,8 +126,8 @@ def admit(sdp: SDP, solver: str | Solver) -> Solver:
         )
     if sdp.unit_diagonal is None and not backend.handles_general:
         raise UnsupportedError(
-            f"solver: {backend.name} takes only problems with diag U = 1 and no other constraint; "
-            "use ipm"
+            f"solver: {backend.name} takes only problems with diag U = 1, and no bounds, cuts "
+            "or other constraints; use ipm"
         )
     if not fits(needed := backend.memory(sdp)):
         advice = "No back end fits; use a smaller problem."

@@ -3,12 +3,23 @@
 from .certify import WEAK_BOUND, accepted_gap, bound_of, certify, relative_gap, stationary_dual
 from .dimacs import DIMACS, dimacs_errors
 from .general import TRUSTED_ERROR, has_certificate
-from .ranks import BlockReport, block_reports
-from .rounding import ROUNDINGS, best_candidate, relaxed_point, round_solution
-from .verdict import Tightness, Verdict, judge, judge_blocks, tightness
+from .local_search import merit
+from .points import best_point, round_solution
+from .ranks import BlockReport, block_reports, rank_threshold
+from .rounding import ROUNDINGS, best_candidate, relaxed_point
+from .verdict import (
+    PROVED_OPTIMAL,
+    Tightness,
+    Verdict,
+    judge,
+    judge_blocks,
+    rounded_cost,
+    tightness,
+)
 
 __all__ = [
     "DIMACS",
+    "PROVED_OPTIMAL",
     "ROUNDINGS",
     "TRUSTED_ERROR",
     "WEAK_BOUND",
@@ -17,6 +28,7 @@ __all__ = [
     "Verdict",
     "accepted_gap",
     "best_candidate",
+    "best_point",
     "block_reports",
     "bound_of",
     "certify",
@@ -24,9 +36,12 @@ __all__ = [
     "has_certificate",
     "judge",
     "judge_blocks",
+    "merit",
+    "rank_threshold",
     "relative_gap",
     "relaxed_point",
     "round_solution",
+    "rounded_cost",
     "stationary_dual",
     "tightness",
 ]

@@ -23,10 +23,10 @@ def top_eigenvector(factor: Array) -> Array:
 
 def relaxed_point(solution: Solution) -> tuple[UnitDiagonalSDP, Array]:
     """The unit-diagonal problem that a solution relaxes, and the factor of its U."""
-    if (parent := solution.sdp.origin.parent) is not None and solution.variables is not None:
-        return parent.sdp, parent.sdp.factor_of(
-            parent.formulation, solution.variables[parent.variable]
-        )
+    if (parent := solution.sdp.origin.parent) is not None and solution.has_point:
+        values = solution.variables or dict(zip(solution.sdp.names, solution.blocks, strict=True))
+        if parent.variable in values:
+            return parent.sdp, parent.sdp.factor_of(parent.formulation, values[parent.variable])
     if (sdp := solution.sdp.unit_diagonal) is None:
         cause = (
             "no unrelaxed problem is known for this SDP"
@@ -37,8 +37,10 @@ def relaxed_point(solution: Solution) -> tuple[UnitDiagonalSDP, Array]:
     return sdp, solution.factor
 
 
-def _rounded_vectors(factor: Array, rounding: str, draws: int, seed: int) -> Array:
-    """(k, n) approximations of ũ. Only the randomized ones have unit-modulus entries."""
+def rounded_vectors(
+    factor: Array, rounding: str, draws: int, seed: int, centred: bool = True
+) -> Array:
+    """(k, n) approximations of ũ. Random ones are drawn given ũ's last entry, unless centred."""
     require_choice("rounding", rounding, ROUNDINGS)
     require_count("draws", draws)
     require_count("seed", seed, 0)
@@ -50,7 +52,11 @@ def _rounded_vectors(factor: Array, rounding: str, draws: int, seed: int) -> Arr
     normals = rng.standard_normal((draws, factor.shape[1]))
     if np.iscomplexobj(factor):
         normals = normals + 1j * rng.standard_normal(normals.shape)
-    return phases(normals @ factor.T)
+    if not centred:
+        last = factor[-1] / (np.vdot(factor[-1], factor[-1]).real or 1.0)
+        normals = normals / np.sqrt(1 + np.iscomplexobj(factor))
+        normals += np.outer(1 - normals @ factor[-1], last.conj())
+    return normals @ factor.T
 
 
 def best_candidate(
@@ -58,30 +64,7 @@ def best_candidate(
 ) -> Array:
     """The cheapest solution of the unrelaxed problem that a rounding offers."""
     with threads_for(sdp.size):
-        vectors = _rounded_vectors(factor, rounding, draws, seed)
+        vectors = rounded_vectors(factor, rounding, draws, seed)
+        vectors = phases(vectors) if rounding == "randomized" else vectors
         in_time = itertools.takewhile(lambda _: clock.affords(0), vectors[1:])
         return min(map(sdp.candidate, itertools.chain(vectors[:1], in_time)), key=sdp.cost_of)
-
-
-def round_solution(
-    solution: Solution, rounding: str = "eigenvector", *, draws: int = 100, seed: int = 0
-) -> Array:
-    """A feasible point of the unrelaxed problem: n signs, or n complex phases.
-
-    Parameters
-    ----------
-    solution : Solution
-    rounding : {"eigenvector", "randomized", "mean"}
-        The phases of U's top eigenvector; the cheapest of `draws` Gaussian vectors with
-        covariance U (Goemans and Williamson); or the phases of U's last column, the mean of that
-        Gaussian given its last entry.
-    draws, seed : int
-        For randomized rounding.
-
-    Returns
-    -------
-    (n,) array
-        `solution.sdp.objective(point)` is its cost.
-    """
-    sdp, factor = relaxed_point(solution)
-    return sdp.point_of(best_candidate(sdp, factor, rounding, draws, seed))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from ..numerics import Array, affords_gram_spectrum, frozen, gram_spectrum
 from ..problems import Solution, Status
 from ..support import html_table, text_table, threads_for
 from .certify import relative_gap
+from .local_search import merit
+from .points import best_point
 from .ranks import RANK_MARGIN, BlockReport, block_reports, rank_threshold
-from .rounding import best_candidate
+from .rounding import ROUNDINGS, best_candidate, relaxed_point
 
 #: The dual slack counts as having one null vector when it confines all optima this closely.
 UNIQUE_WITHIN = 0.01
+#: A point this near the bound, relatively, counts as a global optimum.
+PROVED_OPTIMAL = 1e-6
 # Without strict complementarity, an eigenvalue is believed only at this many times √gap.
 _LOOSE_MARGIN = 1000
 _UNFINISHED = (
@@ -105,12 +109,33 @@ class Tightness:
 def tightness(solution: Solution) -> Tightness:
     """Judge the relaxation from a solution and its eigenvector rounding."""
     if (sdp := solution.sdp.unit_diagonal) is None:
-        return judge_blocks(solution, block_reports(solution) if solution.has_point else [])
+        blocks = block_reports(solution) if solution.has_point else []
+        return judge_blocks(solution, blocks, rounded_cost(solution))
     return judge(solution, best_candidate(sdp, solution.factor, "eigenvector"))
 
 
-def judge_blocks(solution: Solution, blocks: list[BlockReport]) -> Tightness:
-    """With no unrelaxed problem, the question is whether every optimal matrix has rank one."""
+def rounded_cost(solution: Solution) -> float | None:
+    """The objective at the best point of a general SDP's unrelaxed problem, if it has one.
+
+    It is infinite where no feasible point was found.
+    """
+    origin = solution.sdp.origin
+    if not solution.has_point:
+        return None
+    if origin.source == "signal":
+        sdp, factor = relaxed_point(solution)
+        return sdp.cost_of(best_candidate(sdp, factor, "eigenvector")) / origin.sign
+    if origin.unrelaxed is None:
+        return None
+    violation, cost = merit(origin.unrelaxed, best_point(solution, origin.unrelaxed, ROUNDINGS))
+    return np.inf if violation else cost - origin.offset / origin.sign
+
+
+def judge_blocks(solution: Solution, blocks: list[BlockReport], cost: float | None) -> Tightness:
+    """Judge a general SDP, given the `rounded_cost`.
+
+    With no unrelaxed problem, the question is whether every optimal matrix has rank one.
+    """
     if not solution.has_point:
         why = f"Undecided: the solve gave no optimum ({solution.status})."
         return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
@@ -125,6 +150,21 @@ def judge_blocks(solution: Solution, blocks: list[BlockReport]) -> Tightness:
         for block in blocks
         if block.rank > 1 and _is_evident(block.spectrum, gap, bool(block.strictly_complementary))
     ]
+    found: dict[str, Any] = {
+        "rank_one": worst.rank <= 1,
+        "rank": worst.rank,
+        "threshold": rank_threshold(gap),
+    }
+    found["spectrum"] = frozen(
+        np.maximum(worst.spectrum, 0) / (np.abs(worst.spectrum).sum() or 1.0)
+    )
+    if cost is not None:
+        # Anything as cheap as the point has ⟨Z, X⟩ ≤ cost - bound, as for diag U = 1.
+        room = max(cost - solution.lower_bound, 0.0) + 1e-15 * abs(cost)
+        second = worst.slack_spectrum[1:2].min(initial=np.inf) * worst.spectrum.sum()
+        spread = float(np.sqrt(room / second)) if second > room else np.inf
+        meets = bool(room <= PROVED_OPTIMAL * max(abs(solution.objective), solution.sdp.scale))
+        return _verdict(solution, found, cost, meets, spread, bool(evident))
     verdict = Verdict.UNDECIDED
     if not accurate:
         why = _UNFINISHED.format(gap=gap, status=solution.status)
@@ -140,14 +180,7 @@ def judge_blocks(solution: Solution, blocks: list[BlockReport]) -> Tightness:
         why = _TOO_WIDE.format(gap=gap)
     else:
         why = "this optimum has rank one at most, but its slack leaves room for others that do not"
-    return Tightness(
-        verdict=verdict,
-        explanation=f"{verdict.capitalize()}: {why}.",
-        rank_one=worst.rank <= 1,
-        rank=worst.rank,
-        threshold=rank_threshold(gap),
-        spectrum=frozen(np.maximum(worst.spectrum, 0) / (np.abs(worst.spectrum).sum() or 1.0)),
-    )
+    return Tightness(verdict=verdict, explanation=f"{verdict.capitalize()}: {why}.", **found)
 
 
 def _is_evident(spectrum: Array, gap: float, strict: bool) -> bool:
@@ -167,21 +200,40 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
     with threads_for(sdp.size):
         spectrum = gram_spectrum(solution.factor * weights[:, None])
         spread = sdp.spread(solution.dual, candidate)
-    rounded_cost = sdp.cost_of(candidate)
+    cost = sdp.cost_of(candidate)
     spectrum /= spectrum.sum()
     threshold = rank_threshold(gap)
     rank = int(np.count_nonzero(spectrum > threshold * spectrum[0]))
-    rounding_gap = relative_gap(sdp, rounded_cost, solution.lower_bound)
-    cost_tight = bool(rounding_gap <= np.clip(10 * gap, 1e-9, 1e-6))
-    unique = bool(spread <= UNIQUE_WITHIN)
+    rounding_gap = relative_gap(sdp, cost, solution.lower_bound)
+    cost_tight = bool(rounding_gap <= np.clip(10 * gap, 1e-9, PROVED_OPTIMAL))
 
     # An optimum clear of zero has a non-zero dual, and rank shows at a lower accuracy.
     clear = abs(solution.lower_bound) > 1e3 * (solution.objective - solution.lower_bound)
-    accurate = solution.status is Status.OPTIMAL
-    if cost_tight and rank == 1 and unique:
+    found = {
+        "rank_one": rank == 1,
+        "rank": rank,
+        "threshold": threshold,
+        "spectrum": frozen(spectrum),
+    }
+    evident = rank > 1 and _is_evident(spectrum, gap, clear)
+    return _verdict(solution, found, cost, cost_tight, spread, evident)
+
+
+def _verdict(
+    solution: Solution,
+    found: dict[str, Any],
+    cost: float,
+    cost_tight: bool,
+    spread: float,
+    evident: bool,
+) -> Tightness:
+    """From the rank, the rounded point's cost, and whether a higher rank is beyond doubt."""
+    gap, rank, origin = solution.residuals.gap, found["rank"], solution.sdp.origin
+    accurate, unique = solution.status is Status.OPTIMAL, bool(spread <= UNIQUE_WITHIN)
+    if cost_tight and rank <= 1 and unique:
         verdict = Verdict.TIGHT
         why = "the rounded point is a global optimum, and no other point fits as well"
-    elif accurate and rank > 1 and _is_evident(spectrum, gap, clear):
+    elif accurate and evident:
         verdict = Verdict.LOOSE
         why = f"an accurate solve found an optimum of rank {rank}"
         why += ", though the rounded point is a global optimum too" if cost_tight else ""
@@ -193,10 +245,17 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
             why = _TOO_WIDE.format(gap=gap)
         elif cost_tight:
             why = "the rounded point is a global optimum, but nothing proves it the only one"
+        elif np.isinf(cost):
+            why = "the solution looks rank one, but rounding found no feasible point"
         else:
             why = "the solution looks rank one, but the rounded point does not meet the bound"
     explanation = f"{verdict.capitalize()}: {why}."
-    if caveat := sdp.caveat(rounded_cost):
+    problem = (
+        origin.parent.sdp
+        if origin.source == "signal" and origin.parent
+        else solution.sdp.unit_diagonal
+    )
+    if problem and (caveat := problem.caveat(cost * abs(origin.sign))):
         if verdict is Verdict.TIGHT:
             explanation = "Tight, but not exact: the rounded point is the best fit there is."
         explanation += f" {caveat}."
@@ -204,11 +263,8 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
         verdict=verdict,
         explanation=explanation,
         cost_tight=cost_tight,
-        rank_one=rank == 1,
         unique=unique,
-        rank=rank,
-        threshold=threshold,
-        spectrum=frozen(spectrum),
-        rounded_cost=float(rounded_cost),
+        rounded_cost=float(cost),
         spread=spread,
+        **found,
     )

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .style import FLOOR, LEGEND_BESIDE, PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..problems import Round
     from ..reports import Inspection
 
 
 def inspection_figure(report: Inspection) -> Figure:
     """See `Inspection.figure`."""
     mosaic: Any = [["U", "slack"]] + [["band", "band"]] * (report.band is not None)
+    mosaic += [["bound", "rank"]] * bool(report.rounds)
     figure = Figure(figsize=(10, 0.6 + 3.2 * len(mosaic)), layout="constrained")
     figure.suptitle(report.tightness.explanation, wrap=True)
     axes = figure.subplot_mosaic(mosaic)
@@ -45,6 +48,8 @@ def inspection_figure(report: Inspection) -> Figure:
     tidy(
         axes["slack"], xlabel="eigenvalue of the dual slack, smallest first", ylabel="relative size"
     )
+    if report.rounds:
+        _draw_rounds(axes["bound"], axes["rank"], report.rounds)
     if report.band is not None and report.mean is not None:
         mean, band = report.mean, 2 * report.band
         shade_gaps(axes["band"], report.band > 0)
@@ -61,6 +66,27 @@ def inspection_figure(report: Inspection) -> Figure:
         axes["band"].legend()
         tidy(axes["band"], xlabel="sample of the frame", ylabel="amplitude", xlim=(0, len(mean)))
     return figure
+
+
+def _draw_rounds(values: Axes, counts: Axes, rounds: Sequence[Round]) -> None:
+    number, *_, rank, cuts, bound, best = np.where(np.isfinite(rounds), rounds, np.nan).T
+    values.plot(number, bound, color=PALETTE[0], marker="o", label="proved bound")
+    values.plot(number, best, color=PALETTE[1], marker="s", linestyle="--", label="best point")
+    values.legend()
+    tidy(values, xlabel="round of cuts", ylabel="objective")
+    counts.plot(number, rank, color=PALETTE[2], marker="D")
+    for x, y, count in list(zip(number, rank, cuts, strict=True))[:: 1 + len(rounds) // 12]:
+        counts.annotate(
+            f"{count:.0f}", (x, y), (0, 7), textcoords="offset points", ha="center", size=8
+        )
+    tidy(
+        counts,
+        xlabel="round of cuts, marked with the number in use",
+        ylabel="rank",
+        ylim=(0, 1.2 * rank.max() + 0.5),
+    )
+    for axis in (values.xaxis, counts.xaxis, counts.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -17,7 +17,9 @@ from ..problems import (
     Origin,
     Parent,
     PhaseCutSDP,
+    Quadratic,
     Residuals,
+    Round,
     Solution,
     Status,
     Step,
@@ -63,6 +65,7 @@ def save(path: PathLike, value: SDP | Solution) -> None:
     if isinstance(value, Solution):
         header["solution"] = facts = {name: getattr(value, name) for name in SOLUTION_FACTS}
         facts |= {"residuals": asdict(value.residuals), "errors": value.errors, "gaps": value.gaps}
+        facts["remark"] = value.remark
         arrays |= {"factor": value.factor, "dual": value.dual, "history": np.array(value.history)}
         if value.point is not None:
             facts["feasible_cost"], arrays["point"] = value.feasible_cost, value.point
@@ -85,6 +88,10 @@ def _stored_problem(sdp: SDP) -> tuple[dict[str, Any], dict[str, Any]]:
         header, theirs = _stored_problem(parent.sdp)
         origin["parent"] = [header, parent.formulation, parent.variable]
         arrays |= {f"parent.{name}": array for name, array in theirs.items()}
+    if sdp.origin.unrelaxed is not None:
+        arrays |= {f"unrelaxed.{k}": array for k, array in sdp.origin.unrelaxed.to_arrays().items()}
+    if sdp.origin.incumbent is not None:
+        arrays["incumbent"] = sdp.origin.incumbent
     return {"size": sdp.size, "problem": kind, "origin": origin}, arrays
 
 
@@ -134,10 +141,10 @@ def from_archive(arrays: dict[str, Array]) -> SDP | Solution:
 def _problem(header: dict[str, Any], arrays: dict[str, Array]) -> SDP:
     origin = dict(header.get("origin", {}))
     if "parent" in origin:
-        theirs = {
-            k.removeprefix("parent."): v for k, v in arrays.items() if k.startswith("parent.")
-        }
+        theirs = _members(arrays, "parent.")
         origin["parent"] = Parent(_problem(origin["parent"][0], theirs), *origin["parent"][1:])
+    if stated := _members(arrays, "unrelaxed."):
+        origin |= {"unrelaxed": Quadratic.from_arrays(stated), "incumbent": arrays.get("incumbent")}
     origin["names"] = tuple(origin.get("names", ()))
     sdp = _KINDS[header["problem"]].from_arrays(arrays, header["size"])
     return sdp.with_origin(Origin(**origin))
@@ -146,6 +153,7 @@ def _problem(header: dict[str, Any], arrays: dict[str, Array]) -> SDP:
 def _solution(sdp: SDP, facts: dict[str, Any], arrays: dict[str, Array]) -> Solution:
     more: dict[str, Any] = {name: facts[name] for name in _PLAIN_FIELDS}
     more |= {name: tuple(facts.get(name, ())) for name in ("errors", "gaps")}
+    more["remark"] = facts.get("remark", "")
     rows = sdp.size if sdp.unit_diagonal else None
     if sdp.unit_diagonal is None:
         more["point"] = finite(arrays, "point", sdp.program.starts[-1])
@@ -163,9 +171,19 @@ def _solution(sdp: SDP, facts: dict[str, Any], arrays: dict[str, Array]) -> Solu
         residuals=Residuals(**facts["residuals"]),
         status=Status(facts["status"]),
         claimed_status=Status(facts["claimed_status"]),
-        history=tuple(Step(int(row[0]), *row[1:]) for row in arrays["history"].tolist()),
+        history=tuple(map(_step, arrays["history"].tolist())),
         **more,
     )
+
+
+def _step(row: list[float]) -> Step | Round:
+    if len(row) == 4:
+        return Step(int(row[0]), *row[1:])
+    return Round(int(row[0]), row[1], row[2], row[3], int(row[4]), int(row[5]), *row[6:])
+
+
+def _members(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
 
 
 def _proved_again(old: Solution) -> Solution:

@@ -1,12 +1,14 @@
 """The kinds of SDP, each of which answers for its own structure, and what solving one gives."""
 
 from .assembly import checked_matrix
-from .general import FORMULATIONS, SDP, finite
+from .bounded import bounded_relaxation
+from .general import FORMULATIONS, SDP, Optimum, finite
 from .inpainting import PhaseCutSDP, decibels_of_fit, is_one_short_gap
 from .origin import Origin, Parent, Readout
+from .quadratic import Placement, Quadratic, as_signs, outer_rows, symmetric_rows
 from .recognition import as_unit_diagonal, simplest_kind
 from .reduced import ReducedForm, smoothed
-from .solution import Answer, Residuals, Solution, Status, Step
+from .solution import Answer, Residuals, Round, Solution, Status, Step
 from .unit_diagonal import PARENT_ATTRIBUTE, UnitDiagonalSDP
 
 __all__ = [
@@ -14,21 +16,29 @@ __all__ = [
     "PARENT_ATTRIBUTE",
     "SDP",
     "Answer",
+    "Optimum",
     "Origin",
     "Parent",
     "PhaseCutSDP",
+    "Placement",
+    "Quadratic",
     "Readout",
     "ReducedForm",
     "Residuals",
+    "Round",
     "Solution",
     "Status",
     "Step",
     "UnitDiagonalSDP",
+    "as_signs",
     "as_unit_diagonal",
+    "bounded_relaxation",
     "checked_matrix",
     "decibels_of_fit",
     "finite",
     "is_one_short_gap",
+    "outer_rows",
     "simplest_kind",
     "smoothed",
+    "symmetric_rows",
 ]

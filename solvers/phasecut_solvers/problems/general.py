@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
     from .reduced import ReducedForm
+    from .solution import Solution
     from .unit_diagonal import UnitDiagonalSDP
 
 FORMULATIONS = ("as-written", "rescaled", "reduced", "dual")
@@ -47,6 +48,14 @@ class StandardForm(NamedTuple):
 
     program: ConeProgram
     read: Callable[[Array, Array], dict[str, Any]]
+
+
+class Optimum(NamedTuple):
+    """A solution as a point of a cone program, and the fields of an `Answer` from another point."""
+
+    program: ConeProgram
+    point: Array
+    read: Callable[[Array], dict[str, Any]]
 
 
 class SDP:
@@ -121,7 +130,11 @@ class SDP:
             "reduced" an inpainting one.
         """
         problem = self.declare(self.formulation(formulation), normalised=False).problem
-        return in_own_sense(problem, self.origin) if self.origin.source == "model" else problem
+        return (
+            in_own_sense(problem, self.origin)
+            if self.origin.source in ("model", "signal")
+            else problem
+        )
 
     # The interface.
 
@@ -173,6 +186,24 @@ class SDP:
         if formulation == "dual":
             return dual_model(self.program)
         return primal_model(self.program, self.names, self.inequalities)
+
+    def optimum(self, solution: Solution) -> Optimum:
+        """Where to look for a lower rank: among the user's own matrices, with the dual held."""
+        program, x, y = self.program, np.asarray(solution.point), solution.dual
+        if not self.origin.dualised:
+            return Optimum(program, x, lambda point: {"point": point, "dual": y})
+        # Their matrices are our slack z, so state Aᵀy + z = c with y free.
+        conic = np.flatnonzero(~program.columns("free"))
+        cones = Cone("free", len(y)), *(cone for cone in program.cones if cone.kind != "free")
+        rows = sp.hstack(
+            [program.constraints.T, sp.eye_array(len(x), format="csc")[:, conic]], "csr"
+        )
+        dual = ConeProgram(cones, sp.csr_array((1, rows.shape[1])), rows, program.c)
+        return Optimum(
+            dual,
+            np.append(y, program.slack(y)[conic]),
+            lambda point: {"point": x, "dual": point[: len(y)]},
+        )
 
     def toy(self) -> SDP:
         """A tiny problem of the same kind, on which a back end can load and compile its code."""

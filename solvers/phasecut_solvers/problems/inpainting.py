@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg as sla
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..numerics import (
     Array,
+    Cone,
+    ConeProgram,
     affords_lapack,
     cholesky,
     frozen,
@@ -22,7 +25,7 @@ from ..numerics import (
 )
 from ..support import InputError, real_vector
 from .declaring import Model
-from .general import FORMULATIONS, SDP, Shape, StandardForm, finite
+from .general import FORMULATIONS, SDP, Optimum, Shape, StandardForm, finite
 from .reduced import ReducedForm
 from .reduced_models import factor_of_model, reduced_model, reduced_standard_form
 from .spread import spread
@@ -46,6 +49,8 @@ class PhaseCutSDP(UnitDiagonalSDP):
     magnitudes : (L,) float array
         b, non-negative and equal to its mirror image.
     missing : (L,) bool array
+    bounds : pair of (d,) arrays, optional
+        Limits on the missing samples. Rounding keeps them, and `bounded_relaxation` states them.
     """
 
     kind = "inpainting"
@@ -53,7 +58,14 @@ class PhaseCutSDP(UnitDiagonalSDP):
     floor = 0.0
     stiffness = 2  # the rows of M differ by up to 80 dB
 
-    def __init__(self, known: Array, magnitudes: Array, missing: Array) -> None:
+    def __init__(
+        self,
+        known: Array,
+        magnitudes: Array,
+        missing: Array,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.bounds = bounds
         self.missing = frozen(np.array(missing, bool))
         self.known = frozen(np.where(self.missing, 0.0, known))
         self.magnitudes = frozen(np.array(magnitudes, float))
@@ -136,6 +148,25 @@ class PhaseCutSDP(UnitDiagonalSDP):
             return factor_of_model(self.reduced, value)
         return super().factor_of(formulation, value)
 
+    def optimum(self, solution: Any) -> Optimum:
+        """W, which is real and smaller than U. All optima have the same powers p(W)."""
+        form, factor = self.reduced, solution.factor
+        gap = fft.ifft(factor[:-1] * self.magnitudes[:, None], axis=0, norm="ortho")[self.missing]
+        root = np.vstack([gap * np.sqrt(form.length) / form.unit, factor[-1:]])
+        W = (root @ root.conj().T).real.ravel()
+        rows = reduced_standard_form(form).program.constraints[: len(form.magnitudes) + 1, : len(W)]
+        program = ConeProgram(
+            (Cone("symmetric", len(root)),), sp.csr_array((1, len(W))), rows, rows @ W
+        )
+        return Optimum(
+            program,
+            W,
+            lambda x: {
+                "factor": factor_of_model(form, program.blocks(x)[0]),
+                "dual": solution.dual,
+            },
+        )
+
     def toy(self) -> SDP:
         """Eight samples."""
         signal = np.cos(np.arange(8.0) ** 2)
@@ -143,12 +174,16 @@ class PhaseCutSDP(UnitDiagonalSDP):
 
     def to_arrays(self) -> tuple[str, dict[str, Array]]:
         """The arguments that it was made with."""
-        return self.kind, {name: getattr(self, name) for name in _STORED}
+        return self.kind, {name: getattr(self, name) for name in _STORED} | (
+            {"bounds": np.array(self.bounds)} if self.bounds else {}
+        )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], size: int) -> SDP:
         """Undo `to_arrays`."""
-        return PhaseCutSDP(*(finite(arrays, name, size - 1) for name in _STORED))
+        known, magnitudes, missing = (finite(arrays, name, size - 1) for name in _STORED)
+        bounds = (arrays["bounds"][0], arrays["bounds"][1]) if "bounds" in arrays else None
+        return PhaseCutSDP(known, magnitudes, missing, bounds)
 
     def twist(self) -> Array:
         """For one gap, the shift of its centre to time zero: the mask is then even."""
@@ -188,7 +223,11 @@ class PhaseCutSDP(UnitDiagonalSDP):
             signal = fft.ifft(self.magnitudes * vector[:-1])
             anchor = np.exp(0.5j * np.angle(signal @ signal)) * (np.abs(vector).max() or 1.0)
         signal = fft.ifft(self.magnitudes * vector[:-1] / anchor, norm="ortho")
-        return signal.real[self.missing]
+        return self.confined(signal.real[self.missing])
+
+    def confined(self, fill: Array) -> Array:
+        """(d,) the nearest missing samples that lie within the bounds."""
+        return fill if self.bounds is None else np.clip(fill, *self.bounds)
 
     def signal(self, fill: Array) -> Array:
         """(L,) the known samples, with these in the gaps."""

@@ -28,13 +28,17 @@ class Origin:
 
     Attributes
     ----------
-    source : {"", "model", "file", "graph"}
+    source : {"", "model", "file", "graph", "signal"}
     dualised : bool
         The user's problem is the dual of our standard form, so their matrices are our slacks.
     names : tuple of str
         Of the blocks.
     note : str
         What a report should say about how the source was read.
+    unrelaxed, incumbent : Quadratic and array, optional
+        The problem that it relaxes, and the best point of that found so far.
+    keys : tuple
+        That problem's CVXPY variables. Like the reader, they stay in the process that made them.
     reader : callable, optional
         From the standard form's x and y to a `Readout`. It stays in the process that made it.
     """
@@ -46,13 +50,16 @@ class Origin:
     names: tuple[str, ...] = ()
     note: str = ""
     parent: Parent | None = None
+    unrelaxed: Any = None
+    incumbent: Any = None
+    keys: tuple[Any, ...] = ()
     reader: Callable[[Array, Array], Readout] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "offset", float(self.offset))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"reader": None}
+        return vars(self) | {"reader": None, "keys": ()}
 
     @property
     def maximises(self) -> bool:

@@ -48,6 +48,19 @@ class Step(NamedTuple):
     lower_bound: float
 
 
+class Round(NamedTuple):
+    """One round of `tighten`. `bound` and `best`, the best point's value, are in the own sense."""
+
+    iteration: int
+    time: float
+    objective: float
+    lower_bound: float
+    rank: int
+    cuts: int
+    bound: float
+    best: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer:
     """A back end's unchecked result, in the caller's units.
@@ -142,6 +155,8 @@ class Solution:
         Seconds. Neither includes our check.
     history : tuple of Step
         A back end that hides its iterates gives the last one alone.
+    remark : str
+        What `tighten` or `reduce_rank` found, in words.
     gaps : tuple of float
         The back end's own measure of its accuracy at each step of the history.
     """
@@ -162,7 +177,8 @@ class Solution:
     iterations: int
     build_time: float
     solve_time: float
-    history: tuple[Step, ...] = field(repr=False)
+    history: tuple[Any, ...] = field(repr=False)
+    remark: str = ""
     gaps: tuple[float, ...] = field(default=(), repr=False)
     variables: dict[str, Any] | None = field(default=None, repr=False)
     duals: list[Any] | None = field(default=None, repr=False)
@@ -232,7 +248,7 @@ class Solution:
         facts["time"] = f"{self.build_time:.3f} s to build, {self.solve_time:.3f} s to solve"
         if self.message and self.status is not Status.OPTIMAL:
             facts["message"] = self.message
-        return facts
+        return facts | ({"remark": self.remark} if self.remark else {})
 
     def __str__(self) -> str:
         return text_table(self.facts())

@@ -13,13 +13,16 @@ from ..checks import (
     BlockReport,
     Tightness,
     best_candidate,
+    best_point,
     block_reports,
     judge,
     judge_blocks,
+    rounded_cost,
 )
 from ..numerics import Array, affords_gram_spectrum, gram_spectrum
-from ..problems import SDP, Solution, UnitDiagonalSDP
-from ..support import clock, html_table, require_positive, text_table
+from ..problems import SDP, Round, Solution, UnitDiagonalSDP, as_signs
+from ..support import InputError, clock, html_table, require_positive, text_table
+from ..tightening import tighten as _tighten
 from .sources import Source, open_problem, open_source
 
 if TYPE_CHECKING:
@@ -75,8 +78,16 @@ class Inspection:
     blocks: tuple[BlockReport, ...] = ()
     rounded_value: float | None = None
 
+    @property
+    def rounds(self) -> list[Round]:
+        """The rounds of `tighten`, if the solution came from it."""
+        return [step for step in self.solution.history if isinstance(step, Round)]
+
     def figure(self) -> Figure:
-        """The spectra of U and of the dual slack and, for inpainting, the undecided band."""
+        """The spectra of U and of the dual slack and, for inpainting, the undecided band.
+
+        After `tighten` it also shows the bound, the best point, the rank and the cuts by round.
+        """
         from ..figures import inspection_figure
 
         return inspection_figure(self)
@@ -86,7 +97,9 @@ class Inspection:
         facts = tightness.facts() | solution.facts()
         if self.rounded_value is not None:
             short = abs(self.rounded_value - solution.bound)
-            if origin.source == "graph":
+            if np.isinf(self.rounded_value):
+                facts["best point"] = "none: rounding found no feasible point"
+            elif origin.source == "graph":
                 facts["best cut"] = f"{self.rounded_value:.10g}, within {short:.6g} of the bound"
             else:
                 rounded = self.rounded_costs.items()
@@ -125,6 +138,12 @@ class Inspection:
                 if self.theorem_covers
                 else "does not cover this gap: it needs one gap with d < (L - 1) / 3"
             )
+        for step in self.rounds:
+            best = f"{step.best:.10g}" if np.isfinite(step.best) else "none"
+            facts[f"round {step.iteration}"] = (
+                f"bound {step.bound:<16.10g} best point {best:<16} "
+                f"rank {step.rank:<4} cuts {step.cuts}"
+            )
         return facts | ({"note": origin.note} if origin.note else {})
 
     def __str__(self) -> str:
@@ -153,6 +172,8 @@ def inspect(
     *,
     time_limit: float | None = None,
     kind: str | None = None,
+    tighten: bool = False,
+    binary: bool = False,
     verbose: bool = False,
 ) -> Inspection:
     """Solve a problem, and report on the rank of its relaxation.
@@ -169,6 +190,11 @@ def inspect(
         Seconds. The report is ready within 1.5 times this, plus 2 s.
     kind : {"graph", "cost"}, optional
         As for `read`. Without it a matrix is a cost, and the report asks if it could be a graph.
+    tighten : bool
+        Add cuts as `tighten` does, for 60 s unless `time_limit` is given, and report each round.
+    binary : bool
+        Your word that the matrix stands for ±1 variables. The cuts need it for an SDPA or SeDuMi
+        file or a convex CVXPY model, which do not say what they relax.
     verbose : bool
         Print the iteration log.
     """
@@ -176,7 +202,15 @@ def inspect(
     if time_limit is not None:
         require_positive("time_limit", time_limit)
     with clock.limited(time_limit):
-        if isinstance(opened, SDP) or solver is not None:
+        if tighten:
+            sdp = open_problem(opened)
+            if sdp.origin.source in ("file", "model") and not (sdp.origin.unrelaxed or binary):
+                raise InputError(
+                    "tighten: the source does not say what it relaxes; if its matrix stands for ±1 "
+                    "variables, say so with binary=True (--binary)"
+                )
+            opened = _tighten(sdp, solver or "ipm", time_limit=time_limit or 60.0, verbose=verbose)
+        elif isinstance(opened, SDP) or solver is not None:
             sdp = open_problem(opened)
             large = sdp.origin.source == "graph" and sdp.size > _LARGEST_FOR_IPM
             solver = solver or ("lowrank" if large else "ipm")
@@ -190,19 +224,24 @@ def inspect(
 
 def _of_blocks(solution: Solution) -> dict[str, Any]:
     blocks = block_reports(solution) if solution.has_point else []
-    judged = judge_blocks(solution, blocks)
+    judged = judge_blocks(solution, blocks, cost := rounded_cost(solution))
     worst = max(blocks, key=lambda block: block.rank, default=None)
     return {
         "tightness": judged,
         "blocks": tuple(blocks),
         "raw_spectrum": judged.spectrum,
         "slack_spectrum": np.empty(0) if worst is None else worst.slack_spectrum,
-        "rounded_costs": {},
+        "rounded_costs": {} if cost is None else {"refined": cost},
+        "rounded_value": None if cost is None else solution.sdp.origin.value_of(cost),
     }
 
 
 def _of_unit_diagonal(sdp: UnitDiagonalSDP, solution: Solution) -> dict[str, Any]:
     points = {name: best_candidate(sdp, solution.factor, name) for name in ROUNDINGS}
+    if (
+        problem := sdp.origin.unrelaxed or (sdp.origin.source == "graph" and as_signs(sdp))
+    ) is not False:
+        points["refined"] = problem.vector(best_point(solution, problem, ROUNDINGS))
     costs = {name: sdp.cost_of(point) for name, point in points.items()}
     judged = judge(solution, points[min(costs, key=costs.__getitem__)])
     in_time = affords_gram_spectrum(solution.factor)

@@ -91,7 +91,7 @@ class _Newton:
         # A residual moves the value by its product with the other side's iterate.
         shifts = objective - bound, x @ self.z, y @ self.primal_residual, x @ self.dual_residual
         size = data.objective_floor + abs(objective) + abs(bound)
-        self.error = max(primal_error, dual_error, np.abs(shifts).max() / size)
+        self.error = max(primal_error, dual_error, np.abs(np.array(shifts)).max() / size)
         unit = data.value_unit
         bound = bound * unit if dual_error < 1e-14 else -np.inf
         return Iterate(objective * unit, bound, self.error, partial(data.read, x, y), status)

@@ -9,7 +9,7 @@ from ...problems import SDP
 from ...support import watcher
 from ..base import Progress
 from .standard_form import Raw, StandardFormSolver
-from .via_cvxpy import SCS_FLOPS, scs_options, scs_status
+from .via_cvxpy import SCS_FLOPS, scs_aimed_at, scs_options, scs_status
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class NativeSCS(StandardFormSolver):
     name = "scs-native"
     keeps_time = True
     _modules = ("scs",)
+    with_tolerance = scs_aimed_at
 
     def _form(self, sdp: SDP) -> str:
         if (form := super()._form(sdp)) != "as-written" or self.formulation:

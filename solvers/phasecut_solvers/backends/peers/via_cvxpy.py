@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...numerics import clique_orders
@@ -43,6 +43,13 @@ def scs_options(tolerance: float, max_iterations: int, seconds: float) -> dict[s
         "max_iters": int(max_iterations),
         "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
     }
+
+
+def scs_aimed_at(backend: Any, tolerance: float) -> Any:
+    """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
+    is_default = backend.max_iterations == type(backend).max_iterations
+    most = 10**9 if is_default else backend.max_iterations
+    return replace(backend, tolerance=tolerance, max_iterations=most)
 
 
 def scs_status(info: Mapping[str, Any], out_of_time: bool) -> Status:
@@ -127,6 +134,7 @@ class SCS(_ThroughCvxpy):
 
     name = "scs"
     keeps_time = True
+    with_tolerance = scs_aimed_at
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)

@@ -1,0 +1,6 @@
+"""What to do about a loose relaxation: add valid cuts, or look for an optimum of lower rank."""
+
+from .rank import reduce_rank
+from .rounds import tighten
+
+__all__ = ["reduce_rank", "tighten"]

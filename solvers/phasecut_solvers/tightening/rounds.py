@@ -1,0 +1,151 @@
+"""Tighten a relaxation by cutting planes."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..backends import Solver, admit, solve
+from ..checks import PROVED_OPTIMAL, ROUNDINGS, best_point, merit, rank_threshold
+from ..numerics import gram_spectrum
+from ..problems import SDP, Round, Solution, Status, as_signs
+from ..support import clock, require_positive
+from .cuts import Cut, violated_cuts
+
+# Cuts of each kind per round, for each row of the matrix. Beyond the cap, ipm's steps grow slow.
+_CUTS_PER_ROW, _MOST_CUTS = 8, 600
+# A cut with this much room to spare is dropped, once. If it comes back it stays, which ends cycles.
+_SLACK = 1e-3
+_MOST_ROUNDS = 100
+
+
+def tighten(
+    sdp: SDP,
+    solver: str | Solver = "ipm",
+    *,
+    time_limit: float | None = 60.0,
+    verbose: bool = False,
+) -> Solution:
+    """Add valid constraints in rounds, until the relaxation is tight or none is violated.
+
+    The cuts are triangle inequalities for ±1 and boolean variables, and products of linear
+    constraints and bounds. Each round drops those that have become slack.
+
+    Parameters
+    ----------
+    sdp : SDP
+        From `lift`. Any other must have one real matrix, which is then taken to stand for s sᵀ
+        with every sᵢ = ±1.
+    solver : str or Solver
+        It must take a general SDP.
+    time_limit : float, optional
+        Seconds for all rounds together.
+    verbose : bool
+        Print each solve's iteration log.
+
+    Returns
+    -------
+    Solution
+        Of the relaxation with its cuts, whose `bound` holds for the original problem. Each entry
+        of its `history` is a round, with `bound`, `best` point, `rank` and number of `cuts`.
+        `remark` says why the rounds ended, and which cuts mattered.
+    """
+    admit(sdp, solver)
+    problem = sdp.origin.unrelaxed or as_signs(sdp)
+    admit(SDP(np.eye(1)), solver)
+    if time_limit is not None:
+        require_positive("time_limit", time_limit)
+    began, history = time.perf_counter(), list[Round]()
+    cuts: dict[str, Cut] = {}
+    dropped: set[str] = set()
+    origin, kept, best = sdp.origin, None, math.inf
+    with clock.limited(time_limit):
+        for number in range(_MOST_ROUNDS):
+            rows = sp.vstack([cut.row for cut in cuts.values()]) if cuts else None
+            relaxation = problem.relaxation(origin, rows, [cut.sense for cut in cuts.values()])
+            seconds = None if time_limit is None else max(clock.remaining(), 1e-3)
+            solution = solve(relaxation, solver, time_limit=seconds, verbose=verbose)
+            rank = 0
+            if solution.has_point:
+                origin = replace(
+                    origin, incumbent=best_point(solution, problem, ROUNDINGS, seed=number)
+                )
+                violation, cost = merit(problem, origin.incumbent)
+                best = best if violation else cost - relaxation.origin.offset / origin.sign
+                spectrum = gram_spectrum(solution.factor)
+                rank = int(
+                    np.count_nonzero(
+                        spectrum > rank_threshold(solution.residuals.gap) * spectrum[0]
+                    )
+                )
+            if kept is None or _is_better(solution, kept[0]):
+                kept = solution, list(cuts)
+            values = solution.objective, solution.lower_bound, rank, len(cuts), solution.bound
+            history.append(
+                Round(
+                    number, time.perf_counter() - began, *values, relaxation.origin.value_of(best)
+                )
+            )
+            if ending := _ending(solution, best):
+                break
+
+            X = solution.blocks[0]
+            X = X if solution.has_point else X / np.abs(X).max()  # a ray, which cuts can remove too
+            fresh = violated_cuts(problem, X, min(_CUTS_PER_ROW * len(X), _MOST_CUTS))
+            if not (fresh := [cut for cut in fresh if cut.label not in cuts]):
+                ending = "time is up" if clock.expired() else "no known cut is violated"
+                break
+            if rows is not None and solution.has_point:
+                spare = {
+                    label
+                    for label, excess in zip(cuts, rows @ X.ravel(), strict=True)
+                    if excess < -_SLACK
+                }
+                cuts = {label: cut for label, cut in cuts.items() if label not in spare - dropped}
+                dropped |= spare
+            cuts |= {cut.label: cut for cut in fresh}
+        else:
+            ending = f"{_MOST_ROUNDS} rounds are done"
+    assert kept is not None
+    solution, labels = kept
+    final = solution.sdp.with_origin(replace(solution.sdp.origin, incumbent=origin.incumbent))
+    remark = f"The rounds ended because {ending}. {_what_mattered(solution, labels)}"
+    return replace(solution, sdp=final, history=tuple(history), gaps=(), remark=remark)
+
+
+def _is_better(new: Solution, old: Solution) -> bool:
+    """A later round is preferred, unless its bound is worse by more than a solver's error."""
+    if not old.has_point or new.status is Status.INFEASIBLE:
+        return True
+    return new.has_point and new.lower_bound >= old.lower_bound - 1e-7 * max(
+        abs(old.objective), old.sdp.scale
+    )
+
+
+def _ending(solution: Solution, best: float) -> str | None:
+    if solution.status is Status.INFEASIBLE:
+        return "the problem has no feasible point"
+    if (
+        best - solution.lower_bound
+        <= PROVED_OPTIMAL * max(abs(solution.objective), solution.sdp.scale)
+        < math.inf
+    ):
+        return "the best point meets the bound"
+    if clock.expired():
+        return "time is up"
+    return None if solution.has_point or solution.status is Status.UNBOUNDED else "a solve failed"
+
+
+def _what_mattered(solution: Solution, labels: list[str]) -> str:
+    """The cuts with a multiplier: the bound would fall without them."""
+    if not labels or not solution.has_point:
+        return "No cut was used." if not labels else ""
+    weights = np.abs(solution.dual * solution.sdp.program.row_norms)[-len(labels) :]
+    order = [k for k in np.argsort(-weights) if weights[k] > 1e-4 * weights.max()]
+    kinds = Counter(labels[k].split()[0] for k in order)
+    counts = " and ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds.items())
+    first = "; ".join(labels[k].partition(" ")[2] for k in order[:3])
+    return f"Of {len(labels)} cuts, {counts or 'none'} hold the bound up, most of all {first}."

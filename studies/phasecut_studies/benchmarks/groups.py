@@ -1,0 +1,25 @@
+"""The groups of measurements, by name."""
+
+from collections.abc import Callable, Iterator
+
+from .harness import Bench, Line
+from .own_models import cuts, lifting, modelling
+from .racing import agreement, peers, sdplib
+from .restoring import bounds, noise, reach, scale, speed
+
+GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
+    group.__name__: group
+    for group in (
+        speed,
+        reach,
+        scale,
+        sdplib,
+        peers,
+        agreement,
+        noise,
+        modelling,
+        lifting,
+        cuts,
+        bounds,
+    )
+}

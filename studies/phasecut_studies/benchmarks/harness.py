@@ -1,0 +1,59 @@
+"""What every group of measurements is given, and the unit of time."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phasecut_solvers.support import Sandbox
+
+from ..corpus import Case, Corpus
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What every group of measurements is given. `unit` is in seconds."""
+
+    corpus: Corpus
+    frames: int
+    sdplib: Path | None
+    unit: float
+    gset: Path | None = None
+
+    def cases(
+        self, length: int, fraction: float, snr: float | None = None, share: float = 1
+    ) -> list[Case]:
+        """This share of the frames, and at least one."""
+        count = max(1, round(share * self.frames))
+        return [self.corpus.case(index, length, fraction, snr) for index in range(count)]
+
+
+Line = tuple[str, str]  # what was measured, and the figure
+
+
+def isolated(function: Callable[..., Any], *arguments: Any, threads: int | None = 1) -> Any:
+    """Call a function in a fresh process."""
+    with Sandbox(threads) as sandbox:
+        outcome = sandbox.call(function, *arguments)
+    if outcome.failure is not None:
+        raise RuntimeError(f"the benchmark failed: {outcome.message}")
+    return outcome.value
+
+
+def _ten_products() -> float:
+    matrix = np.random.default_rng(0).standard_normal((1025, 2050)).view(complex)
+    product, times = np.empty_like(matrix), []
+    for _ in range(12):
+        began = time.perf_counter()
+        np.matmul(matrix, matrix, out=product)
+        times.append(time.perf_counter() - began)
+    return 10 * statistics.median(times)
+
+
+def measure_unit() -> float:
+    """The seconds that ten complex 1025×1025 matrix products take on one thread."""
+    return float(isolated(_ten_products))

@@ -1,0 +1,118 @@
+"""Back ends against each other, and against published optima."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_solvers.reports import Trial, run_trial
+from phasecut_solvers.support import Sandbox
+
+from .harness import Bench, Line, isolated
+from .restoring import restore_all
+
+#: The maxima that SDPLIB 1.2 publishes (Borchers, 1999).
+PUBLISHED = {
+    "mcp100": 226.1574,
+    "mcp124-1": 141.9905,
+    "mcp250-1": 317.2643,
+    "mcp500-1": 598.1485,
+    "maxG11": 629.1648,
+    "maxG32": 1567.640,
+}
+
+_RACE_SECONDS = 60.0
+
+
+def agreement(bench: Bench) -> Iterator[Line]:
+    """Independent solvers on small noisy problems, and SCS with its defaults."""
+    backends = (
+        ps.IPM(),
+        ps.IPM(formulation="as-written"),
+        ps.Clarabel(tolerance=1e-10),
+        ps.SCS(tolerance=1e-9, max_iterations=200_000),
+        ps.BCD(sweeps=20_000, tolerance=1e-9),
+    )
+    worst, excess = 0.0, -np.inf
+    for case in (cases := bench.cases(24, 0.25, 10, share=0.2)):
+        solutions = [ps.solve(pc.relax(*case.arguments), backend) for backend in backends]
+        least = min(solution.objective for solution in solutions)
+        worst = max(worst, *(solution.objective / least - 1 for solution in solutions))
+        excess = max(excess, *(solution.lower_bound / least - 1 for solution in solutions))
+    yield (
+        f"ipm (both forms), clarabel, scs, bcd; {len(cases)} problems, L = 24, 10 dB",
+        f"objectives within {worst:.0e}; highest bound {excess:+.0e} from the lowest objective",
+    )
+    runs = isolated(restore_all, bench.cases(64, 0.25), {"method": "cr", "solver": "scs"}, False)
+    yield "scs with its defaults, L = 64, 25 %", f"median SER {np.median(runs['ser']):.1f} dB"
+
+
+def _race(sdp: ps.SDP, solver: str | ps.Solver, tier: float) -> Trial:
+    with Sandbox(1) as sandbox:
+        return run_trial(sandbox, sdp, solver, tier=tier, time_limit=_RACE_SECONDS)
+
+
+def _reached(trial: Trial, tier: float) -> bool:
+    return trial.solution is not None and trial.solution.residuals.gap <= tier
+
+
+def _outcome(trial: Trial, tier: float, rivals: dict[str, Trial]) -> str:
+    """A run's time, and that as a multiple of each rival's."""
+    if trial.solution is None:
+        return trial.status
+    text = f"gap {trial.solution.residuals.gap:.0e}, {trial.seconds:.3f} s"
+    if not _reached(trial, tier):
+        return f"short of the tier ({trial.status}), {text}"
+    others = {n: r for n, r in rivals.items() if r is not trial and _reached(r, tier)}
+    return text + "".join(f", {trial.seconds / r.seconds:.1f} times {n}" for n, r in others.items())
+
+
+def sdplib(bench: Bench) -> Iterator[Line]:
+    """The MaxCut problems of SDPLIB against their published optima."""
+    for name, optimum in PUBLISHED.items():
+        if bench.sdplib is None or not (path := bench.sdplib / f"{name}.dat-s").exists():
+            yield name, "skipped: not in --sdpa"
+            continue
+        sdp = ps.read_sdpa(path)
+        for solver in ("ipm", "lowrank")[sdp.size > 800 :]:
+            solution = isolated(ps.solve, sdp, solver)
+            error = abs(-solution.objective / optimum - 1)
+            yield (
+                f"{name}, {solver}, {solution.formulation}",
+                f"{solution.status}, off by {error:.0e}, {solution.solve_time:.2f} s",
+            )
+        if name == "mcp250-1":
+            ours = _race(sdp, "lowrank", 1e-4)
+            yield f"{name} to 1e-4, lowrank, {ours.formulation}", _outcome(ours, 1e-4, {})
+            for route in (
+                ps.SCS(formulation="as-written"),
+                ps.SCS(),
+                ps.NativeSCS(),
+                ps.Clarabel(),
+            ):
+                trial = _race(sdp, route, 1e-4)
+                what = f"{name} to 1e-4, {route.name}, {trial.formulation}"
+                yield what, _outcome(trial, 1e-4, {"lowrank": ours})
+
+
+def peers(bench: Bench) -> Iterator[Line]:
+    """L = 256 with 30 % missing, to a gap of 1e-6: the gains of solver and form, apart."""
+    routes: dict[Any, tuple[str, ...]] = {
+        ps.IPM: ("reduced", "as-written"),
+        ps.SDPA: ("reduced", "as-written"),
+        ps.CSDP: ("reduced", "as-written"),
+        ps.QICS: ("reduced", "as-written"),
+        ps.SCS: ("reduced",),  # on the other forms these three exhaust the time or the memory
+        ps.Clarabel: ("reduced",),
+        ps.NativeSCS: ("reduced",),
+    }
+    for index, case in enumerate(bench.cases(256, 0.3, share=0.06)):
+        sdp, done = pc.relax(*case.arguments), dict[tuple[str, str], Trial]()
+        for kind, forms in routes.items():
+            for form in forms:
+                trial = done[kind.name, form] = _race(sdp, kind(formulation=form), 1e-6)
+                rivals = {"ipm on this form": ("ipm", form), "its reduced": (kind.name, "reduced")}
+                known = {name: done[key] for name, key in rivals.items() if key in done}
+                yield f"frame {index}, {kind.name}, {form}", _outcome(trial, 1e-6, known)

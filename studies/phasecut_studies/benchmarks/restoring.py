@@ -1,0 +1,121 @@
+"""Speed, memory and recovery of `inpaint`."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import peak_resident_size
+
+from ..corpus import Case
+from ..problems import NON_NEGATIVE, clipped, non_negative
+from .harness import Bench, Line, isolated
+
+
+def restore_all(cases: list[Case], options: dict[str, Any], judged: bool) -> dict[str, Any]:
+    """Each case's SER, seconds and verdict, and the process's peak memory."""
+    sers, times, verdicts = [], [], []
+    for case in cases:
+        began = time.perf_counter()
+        result = pc.inpaint(*case.arguments, **options)
+        verdicts.append(str(result.tightness.verdict) if judged else "")
+        times.append(time.perf_counter() - began)
+        sers.append(case.ser(result.signal))
+    return {"ser": sers, "time": times, "verdict": verdicts, "peak": peak_resident_size()}
+
+
+def restoration(
+    bench: Bench, cases: list[Case], *, threads: int | None = 1, judged: bool = True, **options: Any
+) -> str:
+    """Recovery, time with the verdict included, and the whole process's peak memory."""
+    runs = isolated(restore_all, cases, options, judged, threads=threads)
+    recovered, median = sum(ser > 20 for ser in runs["ser"]), statistics.median(runs["time"])
+    return (
+        f"{recovered}/{len(cases)} recovered, "
+        + f"{runs['verdict'].count('tight')} tight, " * judged
+        + f"median {median / bench.unit:.3f} units ({median:.3f} s), "
+        + f"peak {runs['peak'] / 1e6:.0f} MB"
+    )
+
+
+def speed(bench: Bench) -> Iterator[Line]:
+    """L = 1024 with 30 and 35 % missing."""
+    cases = bench.cases(1024, 0.3)
+    yield "default call, 30 %, one thread", restoration(bench, cases)
+    yield "default call, 30 %, default threads", restoration(bench, cases, threads=None)
+    yield "default call, 35 %", restoration(bench, bench.cases(1024, 0.35))
+    yield "ipm and rounding, 30 %", restoration(bench, cases, method="cr")
+    bcd = restoration(bench, cases, judged=False, method="cr", solver="bcd")
+    yield "bcd, ten sweeps and rounding, 30 %", bcd
+
+
+def reach(bench: Bench) -> Iterator[Line]:
+    """L = 1024 past the relaxation's limit."""
+    for percent in (40, 45):
+        yield f"default call, {percent} %", restoration(bench, bench.cases(1024, percent / 100))
+
+
+def scale(bench: Bench) -> Iterator[Line]:
+    """Long frames, and how time grows with L and with d."""
+    yield "L = 4096, 30 %", restoration(bench, bench.cases(4096, 0.3, share=0.4))
+    for length, count in ((10240, 1024), (10240, 512), (10240, 256), (5120, 256), (2560, 256)):
+        cases = bench.cases(length, count / length, share=0.1)
+        yield f"L = {length}, d = {count}", restoration(bench, cases)
+
+
+def _noisy_medians(cases: list[Case]) -> list[float]:
+    sers = []
+    for case in cases:
+        sdp = pc.relax(*case.arguments)
+        rounded = pc.round_to_signal(ps.solve(sdp, "bcd"))
+        found = pc.inpaint(*case.arguments), pc.alternate(sdp), rounded, pc.alternate(sdp, rounded)
+        sers.append([case.ser(estimate.signal) for estimate in found])
+    return np.median(sers, axis=0).tolist()
+
+
+def noise(bench: Bench) -> Iterator[Line]:
+    """Median SER at L = 1024 and 25 % missing, with the noise level not given."""
+    for snr in (0, 10, 20, 30, 40):
+        medians = isolated(_noisy_medians, bench.cases(1024, 0.25, snr))
+        yield f"{snr} dB", "auto {:.1f}, AM {:.1f}, CR {:.1f}, CR + AM {:.1f} dB".format(*medians)
+
+
+def _non_negative_sers(cases: list[Case]) -> list[list[float]]:
+    sers = []
+    for case in cases:
+        plain, bounded = (ps.solve(pc.relax(*case.arguments, bounds=b)) for b in (None, (0, None)))
+        solutions = plain, ps.reduce_rank(plain), bounded
+        signals = [pc.round_to_signal(solution).signal for solution in solutions]
+        sers.append(
+            [case.ser(x) for x in (*signals, pc.inpaint(*case.arguments, bounds=(0, None)).signal)]
+        )
+    return sers
+
+
+def _declipping(frames: list[Array]) -> list[tuple[float, float]]:
+    runs = []
+    for case, limits in map(clipped, frames):
+        result = pc.inpaint(*case.arguments, bounds=limits)
+        runs.append((case.ser(result.signal), result.time))
+    return runs
+
+
+def bounds(bench: Bench) -> Iterator[Line]:
+    """Non-negative signals at L = 48 with 42 % missing, and speech that is half clipped."""
+    for kind in NON_NEGATIVE:
+        cases = [non_negative(48, 0.42, seed, kind) for seed in range(bench.frames)]
+        counts = np.sum(np.array(isolated(_non_negative_sers, cases)) > 20, axis=0)
+        figure = "plain {}, reduce_rank {}, bounded {}, auto with bounds {}".format(*counts)
+        yield f"{kind} noise, recovered of {len(cases)}", figure
+    frames = [bench.corpus.frame(index, 512)[1] for index in range(bench.frames)]
+    sers, seconds = np.transpose(isolated(_declipping, frames))
+    yield (
+        "L = 512, the larger half clipped",
+        f"{np.sum(sers > 40)}/{len(frames)} above 40 dB, "
+        f"median {np.median(seconds) / bench.unit:.2f} units",
+    )

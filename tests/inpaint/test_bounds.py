@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import pytest
+import soundfile
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_studies.problems import clipped, non_negative
+
+
+def test_bounds_recover_what_the_plain_relaxation_cannot(tmp_path):
+    recovered = {"plain": 0, "bounded": 0}
+    for seed in range(4):
+        case = non_negative(32, 0.42, seed)
+        plain, bounded = (ps.solve(pc.relax(*case.arguments, bounds=b)) for b in (None, (0, None)))
+        assert bounded.bound <= 1e-12
+        ps.save(tmp_path / "s.npz", bounded)
+        for name, solution in (("plain", plain), ("bounded", ps.load(tmp_path / "s.npz"))):
+            signal = pc.round_to_signal(solution).signal
+            recovered[name] += case.ser(signal) > 20
+            assert ps.tightness(solution).verdict != "tight" or case.ser(signal) > 30
+        assert signal.min() >= 0
+    assert recovered["bounded"] > recovered["plain"]
+
+
+def test_bounds_that_bind_raise_the_proved_bound(speech_problem):
+    clean, mask, _ = speech_problem(16)
+    problem = pc.degrade(clean, mask)
+    upper = np.where(mask, clean - 0.1, np.inf)
+    result = pc.inpaint(*problem, bounds=(None, upper), method="cr+am")
+    assert 1e-4 < result.solution.bound <= result.loss * (1 + 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::phasecut_inpaint.MagnitudeWarning")
+@pytest.mark.parametrize("method", ["auto", "am", "cr", "cr+am", "spain", "janssen"])
+@pytest.mark.parametrize("snr", [None, 10])
+def test_every_result_respects_the_bounds(speech_problem, method, snr):
+    clean, mask, _ = speech_problem(24)
+    damaged, magnitudes = pc.degrade(clean, mask, snr=snr)
+    lower, upper = np.where(mask, -0.01, -1), np.where(mask, 0.1, 1)
+    lower[np.flatnonzero(mask)[0]] = 0.1
+    signal = pc.inpaint(
+        damaged.astype(np.float32), magnitudes, bounds=(lower, upper), method=method
+    ).signal
+    free = lower < upper
+    assert (signal.dtype, np.all((lower <= signal)[free] & (signal <= upper)[free])) == (
+        np.float32,
+        True,
+    )
+    assert signal[~free] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"bounds": (1, -1)}, "no value lies between 1 and -1"),
+        ({"bounds": (0, None)}, "known sample"),
+        ({"bounds": 3}, "pair"),
+        ({"bounds": (np.zeros(3), None)}, "1 value or 24"),
+        ({"bounds": (np.nan, None)}, "NaN"),
+        ({"bounds": (-1, 1), "solver": "bcd"}, "bcd takes only.*no bounds"),
+    ],
+)
+def test_bad_bounds_are_named(speech_problem, options, message):
+    clean, mask, _ = speech_problem(24)
+    with pytest.raises(pc.InputError, match=message):
+        pc.inpaint(*pc.degrade(clean, mask), **options)
+
+
+def test_half_of_the_samples_clipped():
+    case, bounds = clipped(pc.synthetic_speech(256, seed=1))
+    assert case.ser(pc.inpaint(*case.arguments, bounds=bounds).signal) > 40
+
+
+def test_declipping_past_full_scale(command):
+    loud = np.round(3 * pc.synthetic_speech(256) * 2**15) / 2**15
+    soundfile.write("x.wav", np.clip(loud * 2**15, -(2**15), 2**15 - 1).astype(np.int16), 8000)
+    np.save("b.npy", abs(np.fft.rfft(loud)))
+    code, out, err = command("phasecut inpaint x.wav -m b.npy --declip -o y.wav --json")
+    assert (code, json.loads(out)["missing"], "floating" in err) == (
+        0,
+        np.sum(abs(loud) >= 1),
+        True,
+    )
+    np.testing.assert_allclose(soundfile.read("y.wav")[0], loud, atol=1e-6)
+    assert (
+        "known sample"
+        in command("phasecut inpaint x.wav -m b.npy --gap 4:9 --bounds 0: -o y.wav")[2]
+    )
