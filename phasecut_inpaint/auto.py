@@ -96,15 +96,16 @@ def _best(*estimates: Estimate) -> Estimate:
 
 def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None) -> Solution | None:
     """Solve it if it was asked for; otherwise only as time and memory allow."""
-    remaining = clock.remaining()
-    limit = None if math.isinf(remaining) else max(remaining, 1e-3)
+    limit = clock.limit_left()
     if solver is not None:
         return solve(relaxation_of(sdp), solver, time_limit=limit)
     try:
         # Many bounds cost far more than the search. Without them the bound is weaker, but holds.
         few = sdp.bounds is not None and np.isfinite(sdp.bounds).sum() <= _FEW_BOUNDS
         return (
-            solve(relaxation_of(sdp) if few else sdp, time_limit=limit) if remaining > 0 else None
+            solve(relaxation_of(sdp) if few else sdp, time_limit=limit)
+            if not clock.expired()
+            else None
         )
     except TooLargeError:
         return None

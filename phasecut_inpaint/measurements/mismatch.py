@@ -133,11 +133,10 @@ def _proved_share(sdp: PhaseCutSDP, upper: float, unproved: float) -> float:
     """The relaxation's lower bound, from a solve just accurate enough to compare with `upper`."""
     if sdp.missing.sum() > _LONGEST_PROOF:
         return unproved  # so long a frame has bins enough for the guess to be safe
-    seconds = None if np.isinf(clock.remaining()) else max(clock.remaining(), 1e-3)
     try:
         backend = LowRank(upper / 20, max_iterations=60, rank=4)
         with watching(verbose=False):
-            return solve(sdp, backend, time_limit=seconds).lower_bound / sdp.scale
+            return solve(sdp, backend, time_limit=clock.limit_left()).lower_bound / sdp.scale
     except TooLargeError:
         return unproved
 

@@ -79,6 +79,7 @@ def best_point(
     draws: int = 100,
     seed: int = 0,
     refine: bool = True,
+    starts: int = _STARTS,
 ) -> Array:
     """(n + 1,) the best w among these roundings and the best of an earlier round, refined."""
     factor, tuned = solution.factor, solution.sdp.unit_diagonal
@@ -96,9 +97,9 @@ def best_point(
             return problem.coordinates(refined_phases(tuned, u) if refine else u)
         points = sorted(map(problem.coordinates, vectors), key=partial(merit, problem))
         if refine:
-            starts = points[: 1 if problem.order > _LARGE else _STARTS]
-            starts += [problem.coordinates(vectors[0])] * (not problem.binary.all())
-            points = [refined(problem, w, seed) for w in starts]
+            points = points[: 1 if problem.order > _LARGE else starts]
+            points += [problem.coordinates(vectors[0])] * (not problem.binary.all())
+            points = [refined(problem, w, seed) for w in points]
     earlier = solution.sdp.origin.incumbent
     return min(points + [earlier] * (refine and earlier is not None), key=partial(merit, problem))
 

@@ -49,6 +49,11 @@ def remaining() -> float:
     return _deadlines.get()[0] - time.perf_counter()
 
 
+def limit_left() -> float | None:
+    """What remains, as a `time_limit` to hand on: None if there is none, and never zero."""
+    return None if math.isinf(left := remaining()) else max(left, 1e-3)
+
+
 def expired() -> bool:
     """Whether iterations must stop."""
     return remaining() <= 0

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..checks import rank_threshold
-from ..numerics import Array, Cone, ConeProgram
+from ..numerics import Array, Cone, ConeProgram, hermitian_part
 from ..problems import Optimum
 from ..support import require_bytes
 
@@ -105,11 +105,8 @@ def _restricted(A: Any, piece: _Piece) -> Array:
         i, j = np.divmod(entries, len(V))
         values = A.data[start:stop] * 1j**part if width == 2 else A.data[start:stop]
         if len(values) > len(V):
-            row[:] = (
-                (V.conj().T @ (sp.coo_array((values, (i, j)), (len(V), len(V))) @ V))
-                .ravel()
-                .view(float)
-            )
+            part = V.conj().T @ (sp.coo_array((values, (i, j)), (len(V), len(V))) @ V)
         else:
-            row[:] = ((V[i].conj().T * values) @ V[j]).ravel().view(float)
+            part = (V[i].conj().T * values) @ V[j]
+        row[:] = hermitian_part(part).ravel().view(float)
     return B

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends import Solver, admit, solve
+from ..backends import Solver, admit, aimed_at, solve
 from ..checks import PROVED_OPTIMAL, ROUNDINGS, best_point, merit, rank_threshold
 from ..numerics import gram_spectrum
 from ..problems import SDP, Round, Solution, Status, as_signs
@@ -20,6 +20,8 @@ _CUTS_PER_ROW, _MOST_CUTS = 8, 600
 # A cut with this much room to spare is dropped, once. If it comes back it stays, which ends cycles.
 _SLACK = 1e-3
 _MOST_ROUNDS = 100
+# Rounds need no more. Only the last relaxation is solved to the back end's own accuracy.
+_ROUND_TOLERANCE = 1e-7
 
 
 def tighten(
@@ -31,8 +33,8 @@ def tighten(
 ) -> Solution:
     """Add valid constraints in rounds, until the relaxation is tight or none is violated.
 
-    The cuts are triangle inequalities for ±1 and boolean variables, and products of linear
-    constraints and bounds. Each round drops those that have become slack.
+    The cuts are triangle and pentagon inequalities for ±1 and boolean variables, and products of
+    linear constraints and bounds. Each round drops those that have become slack.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def tighten(
         of its `history` is a round, with `bound`, `best` point, `rank` and number of `cuts`.
         `remark` says why the rounds ended, and which cuts mattered.
     """
-    admit(sdp, solver)
+    backend = admit(sdp, solver)
     problem = sdp.origin.unrelaxed or as_signs(sdp)
     admit(SDP(np.eye(1)), solver)
     if time_limit is not None:
@@ -61,17 +63,18 @@ def tighten(
     began, history = time.perf_counter(), list[Round]()
     cuts: dict[str, Cut] = {}
     dropped: set[str] = set()
+    rough = aimed_at(backend, max(backend.tolerance or 0, _ROUND_TOLERANCE))
     origin, kept, best = sdp.origin, None, math.inf
     with clock.limited(time_limit):
         for number in range(_MOST_ROUNDS):
             rows = sp.vstack([cut.row for cut in cuts.values()]) if cuts else None
             relaxation = problem.relaxation(origin, rows, [cut.sense for cut in cuts.values()])
-            seconds = None if time_limit is None else max(clock.remaining(), 1e-3)
-            solution = solve(relaxation, solver, time_limit=seconds, verbose=verbose)
+            solution = solve(relaxation, rough, time_limit=clock.limit_left(), verbose=verbose)
             rank = 0
             if solution.has_point:
                 origin = replace(
-                    origin, incumbent=best_point(solution, problem, ROUNDINGS, seed=number)
+                    origin,
+                    incumbent=best_point(solution, problem, ROUNDINGS, seed=number, starts=1),
                 )
                 violation, cost = merit(problem, origin.incumbent)
                 best = best if violation else cost - relaxation.origin.offset / origin.sign
@@ -109,8 +112,15 @@ def tighten(
             cuts |= {cut.label: cut for cut in fresh}
         else:
             ending = f"{_MOST_ROUNDS} rounds are done"
-    assert kept is not None
-    solution, labels = kept
+        assert kept is not None
+        solution, labels = kept
+        if solution.has_point and rough.tolerance != backend.tolerance and not clock.expired():
+            exact = solve(solution.sdp, backend, time_limit=clock.limit_left(), verbose=verbose)
+            solution = (
+                exact
+                if exact.residuals.gap < solution.residuals.gap and _is_better(exact, solution)
+                else solution
+            )
     final = solution.sdp.with_origin(replace(solution.sdp.origin, incumbent=origin.incumbent))
     remark = f"The rounds ended because {ending}. {_what_mattered(solution, labels)}"
     return replace(solution, sdp=final, history=tuple(history), gaps=(), remark=remark)

@@ -103,7 +103,8 @@ def lifting(bench: Bench) -> Iterator[Line]:
         yield (
             f"spin glasses, n = {size}",
             f"proved optimal {proved.sum():.0f}/{len(proved)} ({plain.sum():.0f} without cuts), "
-            f"median {np.median(seconds) / bench.unit:.2f} units, worst {seconds.max() / bench.unit:.2f}",
+            f"median {np.median(seconds) / bench.unit:.2f} units, "
+            f"worst {seconds.max() / bench.unit:.2f}",
         )
 
 
