@@ -17,6 +17,7 @@ from ..estimate import Estimate, estimate_from, is_exact
 from ..problem import as_inpainting
 from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
 from .newton import gauss_newton
+from .reflections import reflections
 
 DEFAULT_ROUNDS = 60
 
@@ -27,6 +28,8 @@ _HANDOVER = 1e-5
 # How strongly each round in turn pulls the gap's quiet stretches towards zero. The hardest gaps
 # hold a burst with most of the frame's energy, and this about doubles the share of them found.
 _PULLS = (0.0, 0.0, 0.0, 0.3, 0.15, 0.3, 0.15, 0.3)
+# With bounds, most of the later rounds go to Douglas-Rachford.
+_ROUNDS_BEFORE_REFLECTING, _REFLECTIONS_PER_ROUND = 4, 10
 
 
 def propagate(
@@ -42,6 +45,7 @@ def propagate(
     as the other bins come to agree on it. A round is up to 50 iterations, then Gauss-Newton.
     A long gap couples only nearby bins, so a failure is confined to some bands: the next round
     starts those afresh and keeps the rest. Later rounds also learn where the gap is loud.
+    With bounds, most of them are Douglas-Rachford's instead.
 
     Parameters
     ----------
@@ -85,6 +89,7 @@ def search(sdp: PhaseCutSDP, seed: int) -> Iterator[Estimate]:
     sites = vague = Sites(1 / (b**2 + 0.01 * envelope), np.zeros(len(b), complex))
 
     bounds, limits = [side / form.unit for side in sdp.bounds or ()], None
+    walk: Iterator[Estimate] | None = None
 
     for number in itertools.count():
         pull, prior = _PULLS[number % len(_PULLS)], np.zeros(len(form.gap))
@@ -108,6 +113,16 @@ def search(sdp: PhaseCutSDP, seed: int) -> Iterator[Estimate]:
         yield best
         if is_exact(sdp, best) or clock.expired():
             return
+
+        if bounds and number >= _ROUNDS_BEFORE_REFLECTING and form.affords(30):
+            walk = walk or reflections(sdp, best)
+            for found in itertools.islice(walk, _REFLECTIONS_PER_ROUND):
+                with clock.overtime():
+                    polished = gauss_newton(sdp, found, max_iterations=25)
+                best = min(best, found, polished, key=lambda estimate: estimate.loss)
+                yield best
+                if is_exact(sdp, best) or clock.expired():
+                    return
 
         trouble = smoothed(misfit, rng.uniform(2, 8))
         restart = trouble >= trouble.mean() * 10 ** rng.uniform(-0.5, 0.2)
