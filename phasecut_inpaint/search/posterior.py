@@ -16,6 +16,7 @@ from ..problem import as_inpainting
 from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
 
 _STEP = 0.7
+_RUNAWAY = 100
 _PRIOR_SMOOTHING = 1.2  # bins: narrow enough to follow the harmonics of speech
 _NODES = (np.arange(12) + 0.5) / 12
 
@@ -58,6 +59,7 @@ def posterior_mean(
     least = 1e-16 * np.mean(b**2)
     # A fit spends d of the L / 2 equations, so its residual understates the noise.
     variance = np.mean((np.abs(spectrum) - b) ** 2) / max(1 - 2 * share, 0.05) + least
+    first_fill, first_variance = fill, variance if noise is None else (noise / form.unit) ** 2
     trust = np.full(len(b), 0.0 if start is None else 0.5 / variance)
     sites, losses = Sites(trust, trust * spectrum), []
     bounds, limits = [side / form.unit for side in sdp.bounds or ()], None
@@ -74,6 +76,10 @@ def posterior_mean(
             power = smoothed(np.abs(belief.spectrum) ** 2 + belief.variance, _PRIOR_SMOOTHING)
             fill = belief.fill
             losses.append(form.loss(np.abs(belief.spectrum)) * sdp.scale)
+    # With almost no noise and barely enough equations, the iteration can run away from a good fit.
+    explained = form.loss(np.abs(spectrum)) + form.length * first_variance
+    if start is not None and not form.loss(np.abs(form.spectrum(fill))) <= _RUNAWAY * explained:
+        fill, variance = first_fill, first_variance
     level = noise or float(np.sqrt(variance) * form.unit)
     return replace(estimate_from(sdp, fill * form.unit, losses), noise=level)
 

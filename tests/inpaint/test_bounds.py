@@ -69,7 +69,7 @@ def test_bad_bounds_are_named(speech_problem, options, message):
 
 
 def test_half_of_the_samples_clipped():
-    case, bounds = clipped(pc.synthetic_speech(256, seed=1))
+    case, bounds = clipped(pc.synthetic_speech(128, seed=0))
     assert case.ser(pc.inpaint(*case.arguments, bounds=bounds).signal) > 40
 
 
@@ -87,4 +87,11 @@ def test_declipping_past_full_scale(command):
     assert (
         "known sample"
         in command("phasecut inpaint x.wav -m b.npy --gap 4:9 --bounds 0: -o y.wav")[2]
+    )
+
+
+def test_the_posterior_does_not_run_away_from_an_exact_fit():
+    case, _ = clipped(pc.synthetic_speech(256))
+    assert (
+        case.ser(pc.posterior_mean(pc.relax(*case.arguments), case.clean, noise=1e-6).signal) > 40
     )

@@ -97,12 +97,11 @@ def _non_negative_sers(cases: list[Case]) -> list[list[float]]:
     return sers
 
 
-def _declipping(frames: list[Array]) -> list[tuple[float, float]]:
-    runs = []
-    for case, limits in map(clipped, frames):
-        result = pc.inpaint(*case.arguments, bounds=limits)
-        runs.append((case.ser(result.signal), result.time))
-    return runs
+def _declipping(frames: list[Array]) -> list[float]:
+    return [
+        case.ser(pc.inpaint(*case.arguments, bounds=limits).signal)
+        for case, limits in map(clipped, frames)
+    ]
 
 
 def bounds(bench: Bench) -> Iterator[Line]:
@@ -113,9 +112,8 @@ def bounds(bench: Bench) -> Iterator[Line]:
         figure = "plain {}, reduce_rank {}, bounded {}, auto with bounds {}".format(*counts)
         yield f"{kind} noise, recovered of {len(cases)}", figure
     frames = [bench.corpus.frame(index, 512)[1] for index in range(bench.frames)]
-    sers, seconds = np.transpose(isolated(_declipping, frames))
+    sers = np.array(isolated(_declipping, frames))
     yield (
         "L = 512, the larger half clipped",
-        f"{np.sum(sers > 40)}/{len(frames)} above 40 dB, "
-        f"median {np.median(seconds) / bench.unit:.2f} units",
+        f"{np.sum(sers > 40)}/{len(frames)} above 40 dB, {np.sum(sers > 20)} above 20 dB",
     )
