@@ -59,7 +59,7 @@ def test_every_sdplib_problem_is_read(shared):
 
 @given(size=st.integers(1, 9), seed=st.integers(0, 999), lost=st.floats(0, 1))
 def test_sdpa_round_trips_and_a_cut_file_is_refused(tmp_path_factory, size, seed, lost):
-    half = sp.random_array((size, size), density=0.5, rng=seed)
+    half = sp.random_array((size, size), density=0.5, random_state=seed)
     path = tmp_path_factory.mktemp("sdpa") / "p.dat-s"
     ps.write_sdpa(path, sdp := ps.UnitDiagonalSDP(half + half.T))
     np.testing.assert_array_equal(ps.read_sdpa(path).cost, sdp.cost)

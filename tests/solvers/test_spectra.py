@@ -17,7 +17,7 @@ def graph(kind, seed):
     rng = np.random.default_rng(seed)
 
     def random(size, degree):
-        weights = sp.random_array((size, size), density=degree / size / 2, rng=rng)
+        weights = sp.random_array((size, size), density=degree / size / 2, random_state=rng)
         return weights + weights.T
 
     if kind == "random":

@@ -148,7 +148,16 @@ def extreme_point(program: ConeProgram, x: Array, rng: np.random.Generator) -> A
             *(extend(part) for (_, extend), part in zip(moves, parts, strict=True)), strict=True
         )
         spectrum = np.concatenate(spectra)
-        x -= np.concatenate(changes) / spectrum[np.abs(spectrum).argmax()]
+        # Either end of the segment will do. Prefer the one where more eigenvalues vanish.
+        ends = [
+            end
+            for end in (spectrum.min(), spectrum.max())
+            if abs(end) > 1e-3 * np.abs(spectrum).max()
+        ]
+        x -= np.concatenate(changes) / max(
+            (end for end in ends if np.all(spectrum / end <= 1)),
+            key=lambda end: (np.count_nonzero(spectrum / end > 1 - 1e-6), abs(end)),
+        )
     return x
 
 
