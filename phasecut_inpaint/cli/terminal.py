@@ -89,12 +89,12 @@ def working(label: str, verbose: bool = False) -> Iterator[Callable[[str], None]
         with output_to(2), redirect_stdout(sys.stderr), watching(verbose=True):
             yield warn
         return
-    console = _console(stderr=True)
+    if not (console := _console(stderr=True)).is_terminal:
+        yield lambda _: None
+        return
     text = TextColumn("{task.description}{task.fields[gap]}", markup=False)
     columns = SpinnerColumn(), text, TimeElapsedColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, gap="")
         with watching(on_gap=lambda gap: bar.update(task, gap=f", gap {gap:.0e}")):
             yield lambda text: bar.update(task, description=text, gap="")
