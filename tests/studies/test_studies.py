@@ -13,6 +13,7 @@ import soundfile
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
+from phasecut_solvers.reports import shifted_geometric_mean
 from phasecut_studies import summaries
 from phasecut_studies.corpus import Corpus
 from phasecut_studies.runner import run_study
@@ -137,7 +138,7 @@ def test_statistics_against_known_values():
     rows = pd.DataFrame(
         {"gap": [0, 0, 1.0], "time": [1.0, 4, 0.1], "tier": 1e-6, "time_limit": 16.0}
     )
-    assert summaries.shifted_geometric_mean(summaries.charged_time(rows), 0) == pytest.approx(4)
+    assert shifted_geometric_mean(summaries.charged_time(rows), 0) == pytest.approx(4)
     ratios = summaries.performance_ratios(rows.assign(source="a", length=1, signal=0))
     assert ratios.tolist() == [1, 4, np.inf]
 

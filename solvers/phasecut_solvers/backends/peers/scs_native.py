@@ -1,6 +1,7 @@
 """SCS called directly, with its native complex semidefinite cone."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import scipy.sparse as sp
 
@@ -33,7 +34,10 @@ class NativeSCS(StandardFormSolver):
     name = "scs-native"
     keeps_time = True
     _modules = ("scs",)
-    with_tolerance = scs_aimed_at
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
+        return scs_aimed_at(self, tolerance)
 
     def _form(self, sdp: SDP) -> str:
         if (form := super()._form(sdp)) != "as-written" or self.formulation:

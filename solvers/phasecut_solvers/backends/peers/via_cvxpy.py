@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from ...numerics import clique_orders
 from ...problems import SDP, Answer, Status
@@ -46,7 +46,7 @@ def scs_options(tolerance: float, max_iterations: int, seconds: float) -> dict[s
 
 
 def scs_aimed_at(backend: Any, tolerance: float) -> Any:
-    """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
+    """A copy with this tolerance, and without the default limit on its iterations."""
     is_default = backend.max_iterations == type(backend).max_iterations
     most = 10**9 if is_default else backend.max_iterations
     return replace(backend, tolerance=tolerance, max_iterations=most)
@@ -134,10 +134,13 @@ class SCS(_ThroughCvxpy):
 
     name = "scs"
     keeps_time = True
-    with_tolerance = scs_aimed_at
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, self.formulation)
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
+        return scs_aimed_at(self, tolerance)
 
     def memory(self, sdp: SDP) -> float:
         """CVXPY's sparse matrices and SCS's factorisation, per entry of the cone."""
