@@ -54,7 +54,7 @@ class Result:
         if (parent := self.solution.sdp.origin.parent) is not None:  # the relaxation with bounds
             blocks = block_reports(self.solution) if self.solution.has_point else []
             cost = parent.sdp.cost_of(self._best_fill) / self.solution.sdp.origin.sign
-            return judge_blocks(self.solution, blocks, cost)
+            return judge_blocks(self.solution, blocks, cost, self._best_fill)
         judged = judge(self.solution, self._best_fill)
         if judged.verdict is Verdict.LOOSE and as_inpainting(self.solution.sdp).bounds:
             why = "Undecided: the relaxation is loose without the bounds; method 'cr' adds them."

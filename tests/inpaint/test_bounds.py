@@ -96,3 +96,13 @@ def test_the_posterior_does_not_run_away_from_an_exact_fit():
     assert (
         case.ser(pc.posterior_mean(pc.relax(*case.arguments), case.clean, noise=1e-6).signal) > 40
     )
+
+
+def test_idle_bounds_leave_the_verdict_as_it_was(speech_problem):
+    clean, mask, _ = speech_problem(48, 0.2)
+    for truth, gap, verdict in (
+        (clean, mask, "tight"),
+        (pc.ambiguous_pair(48, mask)[0], mask, "loose"),
+    ):
+        result = pc.inpaint(*pc.degrade(truth, gap), bounds=(-9, 9), method="cr")
+        assert result.tightness.verdict == verdict

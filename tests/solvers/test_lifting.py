@@ -216,3 +216,11 @@ def test_whose_rank_it_is(sdp, rank, whose):
     lower = ps.reduce_rank(solution)
     assert (lower.status, lower.value) == ("optimal", pytest.approx(solution.value, abs=1e-7))
     assert (ps.tightness(lower).rank, f"to the {whose}" in lower.remark) == (rank, True)
+
+
+def test_signs_and_continuous_variables_are_refined_together():
+    x, used = cp.Variable(3, nonneg=True), cp.Variable(3, boolean=True)
+    gain = cp.Maximize(cp.sum_squares(x) - 1.5 * cp.sum(used))
+    solution = ps.tighten(ps.lift(cp.Problem(gain, [x <= 2 * used, cp.sum(x) <= 3])))
+    assert ps.round_solution(solution).cost == pytest.approx(2.5)
+    assert solution.bound >= 2.5

@@ -13,7 +13,7 @@ from .general import HUGE
 
 #: The violation, relative to a constraint's largest coefficient, up to which a point is feasible.
 FEASIBLE = 1e-8
-_FLIPS_PER_SIGN, _MOST_FLIPS = 20, 20_000
+_FLIPS_PER_SIGN, _MOST_FLIPS, _MOST_JOINT_FLIPS = 20, 20_000, 30
 # SLSQP's steps cost n³, so it is tried only up to this many continuous coordinates.
 _MOST_CONTINUOUS = 600
 
@@ -34,6 +34,11 @@ def refined(problem: Quadratic, w: Array, seed: int) -> Array:
         points.append(_tabu_search(problem, points[-1], np.random.default_rng(seed)))
         if not problem.binary.all():
             points.append(_smoothly(problem, points[-1]))
+            # A sign may pay only once the rest has moved with it.
+            for k in np.flatnonzero(problem.binary)[:_MOST_JOINT_FLIPS]:
+                flipped = min(points, key=partial(merit, problem)).copy()
+                flipped[k] *= -1
+                points.append(_smoothly(problem, flipped))
     return min(points, key=partial(merit, problem))
 
 
@@ -81,7 +86,7 @@ def _smoothly(problem: Quadratic, w: Array) -> Array:
     from scipy.optimize import minimize
 
     free = np.flatnonzero(~problem.binary)
-    if len(free) > _MOST_CONTINUOUS:
+    if len(free) > _MOST_CONTINUOUS or clock.expired():
         return w
     form, i, _, _ = problem.entries
     moving = np.isin(np.arange(1, len(problem.sizes)), form[np.isin(i, free)])

@@ -131,8 +131,10 @@ def rounded_cost(solution: Solution) -> float | None:
     return np.inf if violation else cost - origin.offset / origin.sign
 
 
-def judge_blocks(solution: Solution, blocks: list[BlockReport], cost: float | None) -> Tightness:
-    """Judge a general SDP, given the `rounded_cost`.
+def judge_blocks(
+    solution: Solution, blocks: list[BlockReport], cost: float | None, fill: Array | None = None
+) -> Tightness:
+    """Judge a general SDP, given the `rounded_cost` and, for a signal, the gap that has it.
 
     With no unrelaxed problem, the question is whether every optimal matrix has rank one.
     """
@@ -163,6 +165,8 @@ def judge_blocks(solution: Solution, blocks: list[BlockReport], cost: float | No
         room = max(cost - solution.lower_bound, 0.0) + 1e-15 * abs(cost)
         second = worst.slack_spectrum[1:2].min(initial=np.inf) * worst.spectrum.sum()
         spread = float(np.sqrt(room / second)) if second > room else np.inf
+        if solution.sdp.origin.source == "signal":
+            spread = min(spread, _spread_without_bounds(solution, fill))
         meets = bool(room <= PROVED_OPTIMAL * max(abs(solution.objective), solution.sdp.scale))
         return _verdict(solution, found, cost, meets, spread, bool(evident))
     verdict = Verdict.UNDECIDED
@@ -181,6 +185,16 @@ def judge_blocks(solution: Solution, blocks: list[BlockReport], cost: float | No
     else:
         why = "this optimum has rank one at most, but its slack leaves room for others that do not"
     return Tightness(verdict=verdict, explanation=f"{verdict.capitalize()}: {why}.", **found)
+
+
+def _spread_without_bounds(solution: Solution, fill: Array | None) -> float:
+    """What confines all exact fits confines those within the bounds, and is far sharper."""
+    sdp, factor = relaxed_point(solution)
+    fill = best_candidate(sdp, factor, "eigenvector") if fill is None else fill
+    if (form := sdp.reduced) is None or sdp.cost_of(fill) > 1e-9 * sdp.scale:
+        return np.inf
+    y = np.minimum(solution.dual[: len(form.counts)] / form.counts, 0.5)
+    return sdp.spread(form.lift_dual(y, 0.0), fill)
 
 
 def _is_evident(spectrum: Array, gap: float, strict: bool) -> bool:
@@ -264,7 +278,7 @@ def _verdict(
         explanation=explanation,
         cost_tight=cost_tight,
         unique=unique,
-        rounded_cost=float(cost),
+        rounded_cost=float(cost * abs(origin.sign)),
         spread=spread,
         **found,
     )
