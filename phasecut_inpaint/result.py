@@ -77,7 +77,8 @@ class Result:
             facts["noise level"] = f"{self.noise:.3g}"
         if (solution := self.solution) is not None:
             facts["solver"] = (
-                f"{solution.solver}: {solution.status}, gap {solution.residuals.gap:.0e}"
+                f"{solution.solver} ({solution.formulation}): {solution.status}, "
+                f"gap {solution.residuals.gap:.0e}"
             )
         return facts | self.tightness.facts()
 

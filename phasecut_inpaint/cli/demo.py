@@ -48,6 +48,7 @@ def demo(
                     "name": name,
                     "length": length,
                     "solver": result.solution and result.solution.solver,
+                    "formulation": result.solution and result.solution.formulation,
                     "ser": min(ser(clean, result.signal, gap), MAX_SER),
                     "rank": result.tightness.rank,
                     "verdict": result.tightness.verdict,
@@ -66,13 +67,14 @@ def demo(
         "name": "",
         "length": "d",
         "solver": "",
+        "formulation": "",
         "ser": ".1f",
         "rank": "d",
         "verdict": "",
         "time": ".2f",
     }
     show_table(
-        ["method", "L", "solver", "SER (dB)", "rank", "verdict", "time (s)"],
+        ["method", "L", "solver", "formulation", "SER (dB)", "rank", "verdict", "time (s)"],
         [[number(row[key], form) for key, form in forms.items()] for row in rows],
     )
     say(f"\nAbove 20 dB counts as recovered. Wrote {figure}")

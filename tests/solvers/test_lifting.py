@@ -224,3 +224,10 @@ def test_signs_and_continuous_variables_are_refined_together():
     solution = ps.tighten(ps.lift(cp.Problem(gain, [x <= 2 * used, cp.sum(x) <= 3])))
     assert ps.round_solution(solution).cost == pytest.approx(2.5)
     assert solution.bound >= 2.5
+
+
+def test_a_convex_model_of_maxcut_can_be_tightened():
+    U = cp.Variable((5, 5), PSD=True)
+    model = cp.Problem(cp.Maximize(cp.sum(cp.multiply(RING, 1 - U)) / 4), [cp.diag(U) == 1])
+    report = ps.inspect(model, tighten=True, binary=True)
+    assert (report.solution.bound, report.rounded_value) == pytest.approx((4, 4), rel=1e-6)

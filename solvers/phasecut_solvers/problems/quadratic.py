@@ -159,7 +159,9 @@ class Quadratic:
         program = program_from_rows([cone], sp.vstack([rows, ones, cuts]), rhs)
         every = np.concatenate([self.senses, np.zeros(len(fixed)), senses]).astype(int)
         offset = 0.0 if anchored else origin.sign * constants[0]
-        origin = replace(origin, offset=offset, unrelaxed=self, names=("X",))
+        origin = replace(
+            origin, offset=offset, unrelaxed=self, names=("X",), reader=None, parent=None
+        )
         program, inequalities = with_slacks(program, every)
         return simplest_kind(program, origin, inequalities)
 
