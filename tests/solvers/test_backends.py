@@ -41,6 +41,12 @@ def test_conformance(backend):
     assert ps.check_conformance(backend) is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_dual_of_a_complex_problem_gives_a_feasible_matrix(speech_problem, seed):
+    solution = ps.solve(speech_problem(16, snr=10, seed=seed)[2], ps.Clarabel(formulation="dual"))
+    assert max(solution.residuals.diagonal, solution.residuals.gap) < 1e-6
+
+
 @pytest.mark.parametrize("length", [15, 16])
 def test_independent_solvers_agree_on_a_noisy_problem(speech_problem, length):
     sdp = speech_problem(length, snr=10)[2]

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as sla
 import scipy.sparse as sp
 
-from ..support import clock, fits
+from ..support import clock, fits, threads_for
 from .factorisation import Unaffordable, factorise
 from .linalg import Array, hermitian_part
 
@@ -56,6 +56,11 @@ def row_sums(matrix: Any) -> Array:
 
 def lowest_eigenvalue(matrix: Any, ceiling: float = np.inf) -> Lowest:
     """Bound λ_min from below: sharply, or by `ceiling` if it is proved to lie above that."""
+    with threads_for(matrix.shape[0]):
+        return _bracketed(matrix, ceiling)
+
+
+def _bracketed(matrix: Any, ceiling: float) -> Lowest:
     order, sums = matrix.shape[0], row_sums(matrix)
     norm = float(sums.max())
     rounding = _ROUNDING * norm
@@ -93,10 +98,11 @@ def lowest_eigenvalues(matrix: Any, count: int) -> Array:
     order = matrix.shape[0]
     count = min(count, order)
     values = np.empty(0)
-    if order > DENSE_SPECTRUM:
-        values = _by_subspace_iteration(matrix, count)
-    if len(values) < count and order <= _DENSE_AT_NEED and affords_lapack(matrix):
-        return _dense_pairs(matrix, count)[0]
+    with threads_for(order):
+        if order > DENSE_SPECTRUM:
+            values = _by_subspace_iteration(matrix, count)
+        if len(values) < count and order <= _DENSE_AT_NEED and affords_lapack(matrix):
+            return _dense_pairs(matrix, count)[0]
     return values
 
 

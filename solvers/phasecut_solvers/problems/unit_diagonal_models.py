@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..numerics import Array
 from .declaring import Model
@@ -44,6 +45,15 @@ def dual_of_lifted(M: Any, unit: float) -> Model:
     import cvxpy as cp
 
     nu = cp.Variable(M.shape[0], name="nu")
-    slack = M / unit - cp.diag(nu) >> 0
-    problem = cp.Problem(cp.Maximize(cp.sum(nu)), [slack])
-    return Model(problem, lambda: {"matrix": slack.dual_value, "dual": nu.value * unit})
+    n, is_complex = nu.size, M.dtype.kind == "c"
+    if is_complex:  # CVXPY would embed it too, but reads U from only half of the multiplier
+        M = sp.block_array([[sp.csr_array(M.real), -M.imag], [M.imag, M.real]])
+    slack = M / unit - cp.diag(cp.hstack([nu, nu]) if is_complex else nu) >> 0
+
+    def read() -> dict[str, Array]:
+        U = slack.dual_value
+        if is_complex:
+            U = U[:n, :n] + U[n:, n:] + 1j * (U[n:, :n] - U[:n, n:])
+        return {"matrix": U, "dual": nu.value * unit}
+
+    return Model(cp.Problem(cp.Maximize(cp.sum(nu)), [slack]), read)
