@@ -1,14 +1,10 @@
 """Alternating minimization: the paper's Algorithm 1."""
 
-from contextlib import suppress
-
 import numpy as np
-import scipy.sparse.linalg as spla
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from phasecut_solvers import UnitDiagonalSDP
-from phasecut_solvers.numerics import Array, phases
+from phasecut_solvers.numerics import Array, conjugate_gradients, phases
 from phasecut_solvers.problems import PhaseCutSDP
 from phasecut_solvers.support import clock, require_choice, require_count, require_positive
 
@@ -26,6 +22,7 @@ def alternate(
     max_iterations: int = 1000,
     tolerance: float = 1e-10,
     seed: int = 0,
+    momentum: float = 0.0,
 ) -> Estimate:
     """Alternate between the best phases for the signal and the best signal for the phases.
 
@@ -42,24 +39,29 @@ def alternate(
         The paper's threshold is absolute; ours is a share of the signal's energy.
     seed : int
         For the random start.
+    momentum : float
+        The paper has none. On a spectrogram AM is Griffin and Lim's method, and 0.99 makes it the
+        fast one of Perraudin, Balazs and Søndergaard (2013), whose loss may rise.
     """
     sdp = as_inpainting(sdp)
     require_count("max_iterations", max_iterations, 0)
     require_positive("tolerance", tolerance, or_zero=True)
-    b, gap = sdp.magnitudes, sdp.missing
-    x = sdp.signal(sdp.confined(_initial_fill(sdp, start, seed)))
+    require_positive("momentum", momentum, or_zero=True)
+    form = sdp.reduced
+    b, z = form.magnitudes, sdp.confined(_initial_fill(sdp, start, seed))
 
-    spectrum = fft.fft(x, norm="ortho")
+    spectrum = aim = form.spectrum(z / form.unit)
     losses: list[float] = []
     for _ in range(max_iterations):
-        u = phases(spectrum)
-        x[gap] = sdp.confined(fft.ifft(b * u, norm="ortho").real[gap])
-        spectrum = fft.fft(x, norm="ortho")
-        losses.append(float(np.sum((np.abs(spectrum) - b) ** 2)))
+        u = phases(aim)
+        z = sdp.confined(form.nearest_fill(b * u) * form.unit)
+        last, spectrum = spectrum, form.spectrum(z / form.unit)
+        aim = spectrum + momentum * (spectrum - last) if momentum else spectrum
+        losses.append(form.loss(np.abs(spectrum)) * sdp.scale)
         changes = np.abs(np.diff(losses[-_WINDOW - 1 :]))
         if (len(changes) == _WINDOW and changes.max() <= tolerance * sdp.scale) or clock.expired():
             break
-    return estimate_from(sdp, x[gap], losses)
+    return estimate_from(sdp, z, losses)
 
 
 def _initial_fill(sdp: PhaseCutSDP, start: str | Estimate | ArrayLike, seed: int) -> Array:
@@ -68,11 +70,15 @@ def _initial_fill(sdp: PhaseCutSDP, start: str | Estimate | ArrayLike, seed: int
     require_choice("start", start, STARTS)
     require_count("seed", seed, 0)
     if start == "random":
-        noise = np.random.default_rng(seed).standard_normal(len(sdp.known))
-        return sdp.fill(np.append(phases(fft.fft(noise)), 1))
+        noise = np.random.default_rng(seed).standard_normal(sdp.known.shape)
+        return _fill_with_phases_of(sdp, sdp.measurement.transform(noise))
     if start == "spectral" and sdp.known.any() and sdp.magnitudes.any():
         return _spectral_fill(sdp)
-    return np.zeros(sdp.missing.sum())
+    return np.zeros(len(sdp.measurement.gap))
+
+
+def _fill_with_phases_of(sdp: PhaseCutSDP, spectrum: Array) -> Array:
+    return sdp.fill(np.append(phases(sdp.measurement.whole(spectrum)), 1))
 
 
 def _spectral_fill(sdp: PhaseCutSDP) -> Array:
@@ -82,21 +88,17 @@ def _spectral_fill(sdp: PhaseCutSDP) -> Array:
     regularised least-squares solution of Φ_vᴴ Diag(b) u = x_v, which is one step of inverse
     iteration from the last unit vector.
     """
-    form = sdp.reduced
+    form, roots = sdp.reduced, np.sqrt(sdp.reduced.counts)
     energies = form.magnitudes**2 + 1e-6 * np.mean(form.magnitudes**2)
 
-    def covariance(known: Array) -> Array:
-        spectrum = fft.rfft(np.where(sdp.missing, 0, known))
-        return np.where(sdp.missing, 0, fft.irfft(energies * spectrum, form.length))
+    def outside(spectrum: Array) -> Array:
+        """What no fill can add to it."""
+        return spectrum - form.measurement.forward(form.measurement.least_squares(spectrum))
 
-    operator = spla.LinearOperator((form.length,) * 2, covariance, dtype=float)
-    dual = np.zeros(form.length)
+    def covariance(flat: Array) -> Array:
+        return (roots * outside(energies * outside(flat.view(complex) / roots))).view(float)
 
-    def keep(iterate: Array) -> None:
-        dual[:] = iterate
-        if clock.expired():
-            raise TimeoutError
-
-    with suppress(TimeoutError), clock.limited(clock.remaining() / 2):
-        spla.cg(operator, form.known, rtol=1e-6, maxiter=2000, callback=keep)
-    return sdp.fill(np.append(phases(fft.fft(dual)), 1))
+    with clock.limited(clock.remaining() / 2):
+        known = (roots * outside(form.known_spectrum)).view(float)
+        dual = conjugate_gradients(covariance, known, 1e-6, steps=2000)
+    return _fill_with_phases_of(sdp, dual.view(complex))

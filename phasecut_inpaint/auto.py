@@ -1,4 +1,4 @@
-"""The `auto` method: the cheapest route to a signal whose verdict a certificate backs."""
+"""The `auto` method: the cheapest route to a signal, and a verdict where that is cheap too."""
 
 import itertools
 import math
@@ -7,22 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
-from phasecut_solvers.backends import admit
+from phasecut_solvers.backends import admit, path_flops
 from phasecut_solvers.checks import judge
 from phasecut_solvers.problems import PhaseCutSDP
-from phasecut_solvers.support import clock, require_bytes
+from phasecut_solvers.support import clock
 
 from .estimate import EXACT, Estimate, is_exact
 from .problem import relaxation_of
 from .proofs import certify_fit
 from .rounding import round_to_signal
-from .search import DEFAULT_ROUNDS, gauss_newton, posterior_mean, search
+from .search import Search, gauss_newton, posterior_mean
 
-# Rounds of search before the relaxation is solved. Together they cost about one solve.
-_EARLY_ROUNDS = 3
+# Rounds of search before the relaxation is solved, and in all where no time limit is given.
+_EARLY_ROUNDS, _MOST_ROUNDS = 12, 300
+# A verdict that was not asked for may cost this many times the search, or these dense flops.
+_VERDICT_SHARE, _TRIFLE = 8, 5e9
+# Where no fit is exact the relaxation serves the answer too, by its bound and its rounding.
+_SHORT_SOLVE = 5e10
 # On noisy magnitudes, a fit this close to the lower bound is not worth improving.
 _NEAR_BOUND = 20
 _FEW_BOUNDS = 48
+# Above this relative misfit a fit holds more noise than guidance, and the posterior starts afresh.
+_MISLEADING = 3e-3
 
 
 @dataclass(frozen=True)
@@ -38,51 +44,60 @@ def restore(
     sdp: PhaseCutSDP,
     solver: str | Solver | None,
     *,
-    asymmetric: bool,
+    looks_noisy: bool,
     rounding: str,
     noise: float | None,
     seed: int,
+    share: float = 1.0,
 ) -> Restoration:
     """Search; certify or solve the relaxation; search on where it is loose; average if noisy.
 
-    `asymmetric` says that the given spectrum showed noise, and `noise` is on the unitary scale.
-    A given `solver` always runs. Under a time limit the search goes on until that.
+    `noise` is on the unitary scale. A given `solver` always runs; otherwise the verdict gets this
+    `share` of its budget. Under a time limit the search goes on until that.
     """
-    count = int(sdp.missing.sum())
-    require_bytes(80.0 * count**2, f"missing: {count} samples", "Use a shorter gap.")
     if solver is not None:
         admit(relaxation_of(sdp), solver)
-    noisy = asymmetric if noise is None else noise > 0
+    noisy = looks_noisy if noise is None else noise > 0
+    search = Search(sdp, seed)
+    for _ in itertools.islice(search, 1 if noisy else _EARLY_ROUNDS):
+        if not is_exact(sdp, search.best) and search.has_met_noise:
+            break
+    budget = share * (_VERDICT_SHARE * search.work + _TRIFLE)
+    if solver is None and is_exact(sdp, search.best):
+        proof, fill = (
+            certify_fit(sdp, search.best, budget),
+            sdp.measurement.fill_in(search.best.signal),
+        )
+        if proof is not None and judge(proof, fill).verdict is Verdict.TIGHT and not noise:
+            return Restoration(search.best, search.best, proof)
 
-    rounds = search(sdp, seed)
-    *_, best = itertools.islice(rounds, 1 if noisy else _EARLY_ROUNDS)
-    if solver is None and is_exact(sdp, best) and not noisy:
-        proof = certify_fit(sdp, best)
-        if proof is not None and judge(proof, best.signal[sdp.missing]).verdict is Verdict.TIGHT:
-            return Restoration(best, best, proof)
-
-    solution = _relaxation(sdp, solver)
+    solution = _relaxation(
+        sdp, solver, budget + share * _SHORT_SOLVE * (not is_exact(sdp, search.best))
+    )
     bound = 0.0 if solution is None else max(solution.bound, 0.0)
-    if solution is not None and roundable(solution) and not is_exact(sdp, best):
-        rounded = round_to_signal(solution, rounding, seed=seed)
-        best = _best(best, rounded, gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
+    if solution is not None and roundable(solution) and not is_exact(sdp, search.best):
+        search.offer(rounded := round_to_signal(solution, rounding, seed=seed))
+        search.offer(gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
 
     timed = math.isfinite(clock.remaining())
-    for _ in itertools.count() if timed else range(DEFAULT_ROUNDS - _EARLY_ROUNDS):
-        if is_exact(sdp, best) or best.loss <= _NEAR_BOUND * bound:
+    while not is_exact(sdp, search.best) and search.best.loss > _NEAR_BOUND * bound:
+        is_spent = not timed and (search.has_stalled or search.count >= _MOST_ROUNDS)
+        if search.has_met_noise or is_spent or next(search, None) is None:
             break
-        if (found := next(rounds, None)) is None:
-            break
-        best = _best(best, found)
-    if not is_exact(sdp, best):
-        best = _best(best, gauss_newton(sdp, best, weighted=False))
+    if is_exact(sdp, search.best) and not noise:
+        return Restoration(search.best, search.best, solution)
 
     # A positive bound proves that no signal has these magnitudes.
-    noisy = noisy or (noise is None and bound > EXACT * sdp.scale)
-    if noisy and (noise or not is_exact(sdp, best)):
-        with clock.overtime():
-            return Restoration(posterior_mean(sdp, best, noise=noise), best, solution)
-    return Restoration(best, best, solution)
+    noisy = noisy or (noise is None and (bound > EXACT * sdp.scale or search.has_met_noise))
+    start = search.anchor if search.misfit < _MISLEADING else None
+    if solution is not None or not noisy:
+        search.offer(gauss_newton(sdp, search.best, weighted=False))
+    if not noisy:
+        return Restoration(search.best, search.best, solution)
+    with clock.overtime():
+        mean = posterior_mean(sdp, search.best if clock.expired() else start, noise=noise)
+    search.offer(mean)
+    return Restoration(mean, search.best, solution)
 
 
 def roundable(solution: Solution) -> bool:
@@ -90,22 +105,16 @@ def roundable(solution: Solution) -> bool:
     return solution.has_point or solution.sdp.unit_diagonal is not None
 
 
-def _best(*estimates: Estimate) -> Estimate:
-    return min(estimates, key=lambda estimate: estimate.loss)
-
-
-def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None) -> Solution | None:
-    """Solve it if it was asked for; otherwise only as time and memory allow."""
+def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None, budget: float) -> Solution | None:
+    """Solve it if it was asked for; otherwise only as the budget, time and memory allow."""
     limit = clock.limit_left()
     if solver is not None:
         return solve(relaxation_of(sdp), solver, time_limit=limit)
+    if clock.expired() or path_flops(sdp.reduced) > budget:
+        return None
+    # Many bounds cost far more than the search. Without them the bound is weaker, but holds.
+    few = sdp.bounds is not None and np.isfinite(sdp.bounds).sum() <= _FEW_BOUNDS
     try:
-        # Many bounds cost far more than the search. Without them the bound is weaker, but holds.
-        few = sdp.bounds is not None and np.isfinite(sdp.bounds).sum() <= _FEW_BOUNDS
-        return (
-            solve(relaxation_of(sdp) if few else sdp, time_limit=limit)
-            if not clock.expired()
-            else None
-        )
+        return solve(relaxation_of(sdp) if few else sdp, time_limit=limit)
     except TooLargeError:
         return None

@@ -57,7 +57,7 @@ def spain(
     parts = [slice(start, start + size) for start in range(0, len(known) + size, hop)]
     parts = [part for part in parts if gap[part].any()]
     for done, part in enumerate(parts):
-        with clock.limited(clock.remaining() / (len(parts) - done)):  # each gets an equal share
+        with clock.share(len(parts) - done):
             total[part] += window * restore_block(window * signal[part], unknown[part])
     # Squared Hann windows at this overlap add up to 1.5.
     return np.where(missing, total[size:-size] / 1.5, known)

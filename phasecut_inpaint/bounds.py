@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.support import real_vector
+from phasecut_solvers.operators import Measurement
+from phasecut_solvers.support import numbers
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None] | None
 
@@ -22,6 +23,7 @@ def gap_bounds(bounds: Bounds, known: Array, missing: Array) -> tuple[Array, Arr
         _side(name, given, open_end, missing)
         for name, given, open_end in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True)
     )
+    known, missing = known.ravel(), missing.ravel()
     if (bad := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
         raise InputError(
             f"bounds: at sample {bad[0]} no value lies between {lower[bad[0]]:g} "
@@ -40,13 +42,26 @@ def gap_bounds(bounds: Bounds, known: Array, missing: Array) -> tuple[Array, Arr
 
 
 def _side(name: str, given: ArrayLike | None, open_end: float, missing: Array) -> Array:
-    values = real_vector(f"bounds: {name}", np.atleast_1d(open_end if given is None else given))
-    if len(values) not in (1, len(missing)):
-        raise InputError(f"bounds: {name} needs 1 value or {len(missing)}, got {len(values)}")
-    values = np.broadcast_to(values, missing.shape)
+    values = numbers(f"bounds: {name}", open_end if given is None else given).astype(float)
+    if values.size != 1 and values.shape != missing.shape:
+        raise InputError(
+            f"bounds: {name} needs 1 value or shape {missing.shape}, got {values.shape}"
+        )
+    values = np.broadcast_to(values.item() if values.size == 1 else values, missing.shape)
     if np.isnan(values[missing]).any():
         raise InputError(f"bounds: {name} is NaN at a missing sample; use ±inf for no bound")
-    return np.where(np.isnan(values), open_end, values)
+    return np.where(np.isnan(values), open_end, values).ravel()
+
+
+def fill_bounds(
+    limits: tuple[Array, Array] | None, measurement: Measurement
+) -> tuple[Array, Array] | None:
+    """The `gap_bounds` of the samples that a measurement shows, times their gains."""
+    if limits is None:
+        return None
+    shown = ~measurement.hidden[measurement.missing]
+    lower, upper = np.sort(np.array(limits)[:, shown] * measurement.gains, axis=0)
+    return lower, upper
 
 
 def within(values: Array, bounds: tuple[Array, Array] | None, kind: np.dtype[Any]) -> Array:

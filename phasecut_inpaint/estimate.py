@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array, frozen
 from phasecut_solvers.problems import PhaseCutSDP
-from phasecut_solvers.support import real_vector
+from phasecut_solvers.support import real_array
 
 #: A loss below this share of the signal's energy (120 dB down) counts as an exact fit.
 EXACT = 1e-12
@@ -20,24 +20,30 @@ class Estimate:
 
     Attributes
     ----------
-    signal : (L,) array
+    signal : array
         The known samples, with the gaps filled.
     loss : float
         ‖|Φ signal| - b‖² on the unitary scale.
     history : tuple of float
         The loss after each iteration of the step that made it.
     noise : float or None
-        The noise level that `posterior_mean` used or estimated, on the unitary scale.
+        The noise level that `posterior_mean` used or estimated, on the unitary scale. For
+        proportional noise it is the root mean square over the bins.
+    noise_model : {"additive", "proportional"} or None
+    band : array or None
+        From `posterior_mean`: each sample's standard deviation.
     """
 
     signal: Array = field(repr=False)
     loss: float
     history: tuple[float, ...] = field(default=(), repr=False)
     noise: float | None = None
+    noise_model: str | None = None
+    band: Array | None = field(default=None, repr=False)
 
 
 def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Estimate:
-    """The estimate whose gaps hold the (d,) samples `fill`, kept within the bounds."""
+    """The estimate whose gaps hold the (d,) `fill`, kept within the bounds."""
     fill = sdp.confined(fill)
     return Estimate(frozen(sdp.signal(fill)), sdp.cost_of(fill), tuple(np.ravel(history).tolist()))
 
@@ -48,12 +54,12 @@ def is_exact(sdp: PhaseCutSDP, estimate: Estimate) -> bool:
 
 
 def fill_of(sdp: PhaseCutSDP, start: Estimate | ArrayLike) -> Array:
-    """(d,) the missing samples of a start given as an estimate, a whole signal or a gap."""
-    values = real_vector("start", start.signal if isinstance(start, Estimate) else start)
-    if len(values) == len(sdp.known):
-        values = values[sdp.missing]
-    elif len(values) != (count := sdp.missing.sum()):
-        raise InputError(f"start: needs {len(sdp.known)} or {count} samples, got {len(values)}")
-    if not np.isfinite(values).all():
+    """(d,) the fill of a start given as an estimate, a whole signal or its missing samples."""
+    values = real_array("start", start.signal if isinstance(start, Estimate) else start)
+    signal = sdp.known.copy()
+    if values.shape not in (signal.shape, (count := int(sdp.missing.sum()),)):
+        raise InputError(f"start: needs {signal.size} or {count} samples, got {values.size}")
+    signal[sdp.missing] = values[sdp.missing] if values.shape == signal.shape else values
+    if not np.isfinite(signal).all():
         raise InputError("start: holds NaN or infinite values in the gap")
-    return values
+    return sdp.measurement.fill_in(signal)

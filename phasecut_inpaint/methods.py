@@ -2,42 +2,24 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasecut_solvers import InputError, Solver, solve
-from phasecut_solvers.backends import resolve
-from phasecut_solvers.checks import ROUNDINGS
+from phasecut_solvers import InputError, Solver
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.problems import PhaseCutSDP
-from phasecut_solvers.support import (
-    clock,
-    real_vector,
-    require_choice,
-    require_count,
-    require_positive,
-    watcher,
-    watching,
-)
+from phasecut_solvers.support import clock, numbers, watcher, watching
 
-from .alternating import alternate
-from .auto import Restoration, restore, roundable
-from .baselines import janssen, spain
 from .bounds import Bounds, gap_bounds, within
-from .estimate import EXACT, Estimate, estimate_from, is_exact
-from .measurements import Convention, find_mismatch
-from .problem import Missing, known_samples, observe, relaxation_of
+from .estimate import Estimate, is_exact
+from .measurements import Convention, Window, find_mismatch, twin
+from .parts import Part
+from .problem import Missing, known_samples, observe
+from .recipe import BASELINES, MagnitudeWarning, Recipe, samples_of, writable_copy
 from .result import Result
-from .rounding import round_to_signal
-
-BASELINES: dict[str, Callable[[Array, Array], Array]] = {"spain": spain, "janssen": janssen}
-METHODS = ("auto", "am", "cr", "cr+am", *BASELINES)
-
-
-class MagnitudeWarning(UserWarning):
-    """The magnitudes cannot belong to the known samples. The message gives the likely cause."""
+from .search import gauss_newton
 
 
 def inpaint(
@@ -52,6 +34,9 @@ def inpaint(
     start: str | Estimate | ArrayLike | None = None,
     noise: float | None = None,
     time_limit: float | None = None,
+    window: Window = None,
+    n_fft: int | tuple[int, ...] | None = None,
+    error: ArrayLike | None = None,
     bounds: Bounds = None,
     seed: int = 0,
     verbose: bool = False,
@@ -60,19 +45,20 @@ def inpaint(
 
     Parameters
     ----------
-    damaged : (L,) array
+    damaged : (L,) array, or an image of shape (H, W) or (H, W, channels)
         The signal. Its values at missing samples are ignored.
-    magnitudes : (L,) or (L // 2 + 1,) array
-        `np.abs(np.fft.fft(x))` or `np.abs(np.fft.rfft(x))` of the whole signal x. The baselines
-        ignore them, and accept None.
-    missing : indices, slice or bool mask, optional
-        By default the NaNs of `damaged`.
-    method : {"auto", "am", "cr", "cr+am", "spain", "janssen"}
+    magnitudes : array
+        `np.abs(np.fft.fft(x))` or `np.abs(np.fft.rfft(x))` of the whole signal x; for an image,
+        `fft2` or `rfft2` over its first two axes. The baselines ignore them, and accept None.
+    missing : indices, slices or bool mask, optional
+        By default the NaNs of `damaged`. An image takes a mask, or `np.s_[8:20, 5:9]`.
+    method : {"auto", "am", "cr", "cr+am", "dr", "gl", "spain", "janssen"}
         "auto" is the best that this release can do. "am" is alternating minimization; "cr"
-        relaxes, solves and rounds; "cr+am" refines that. The last two use no magnitudes.
+        relaxes, solves and rounds; "cr+am" refines that. "dr" is 10,000 steps of plain
+        Douglas-Rachford, and "gl" the fast Griffin-Lim method. The last two use no magnitudes.
     solver : str or Solver, optional
         The relaxation's back end, "ipm" by default. Left unset, it lets "auto" skip the solve
-        where a cheaper certificate proves its fit.
+        where a certificate proves its fit, or the solve would cost far more than the answer.
     norm : {"backward", "ortho", "forward"}, optional
         The `norm` of the FFT that gave the magnitudes, as in `numpy.fft`.
     rounding : {"eigenvector", "randomized", "mean"}
@@ -84,8 +70,15 @@ def inpaint(
         By default noise is detected and estimated; 0 asks for the best fit regardless.
     time_limit : float, optional
         Seconds. Every method, with its verdict, returns the best that it has within 1.5 times
-        this plus 2 s. Without it "auto" searches for a fixed number of rounds, so that its result
+        this plus 2 s. Without it "auto" searches until its rounds get nowhere, and its result
         is reproducible.
+    window : str, tuple or array like `damaged`, optional
+        What the signal was multiplied by before its FFT. A name is that of a periodic window in
+        `scipy.signal.get_window`, or "root_hann". Add "_symmetric" for the form of `np.hanning`.
+    n_fft : int or pair of int, optional
+        The FFT's length, if it padded the signal with zeros.
+    error : float or array like `magnitudes`, optional
+        The most by which each magnitude is off. It is what `Result.proved_ser` rests on.
     bounds : (lower, upper), optional
         What the samples lie between: scalars, None, or arrays like `damaged`. They enter the
         relaxation, AM and the search; a baseline's result is clipped to them.
@@ -105,112 +98,97 @@ def inpaint(
         account for that. It names the likely cause, such as a window, another norm or decibels.
     """
     began = time.perf_counter()
-    _check_options(method, solver, rounding, start, noise, time_limit, seed)
-    if method in BASELINES:
-        known, mask = known_samples(damaged, missing)
-        limits = gap_bounds(bounds, known, mask)
-        with clock.limited(time_limit):
-            signal = _like(damaged, mask, BASELINES[method](known, mask), limits)
-        seconds = time.perf_counter() - began
-        return Result(
-            signal=signal, missing=mask, method=method, fit="blind", loss=np.nan, time=seconds
-        )
-    if magnitudes is None:
-        raise InputError(
-            f"magnitudes: method {method!r} needs them; 'spain' and 'janssen' need none"
-        )
-
-    observation = observe(damaged, magnitudes, missing, norm, bounds)
-    sdp = observation.sdp
-    asymmetric = observation.asymmetry > EXACT * sdp.scale
-    # Averaging two independent noisy copies of each bin halves the noise's variance.
-    noise_gain = observation.gain / np.sqrt(1 + asymmetric)
-
+    recipe = Recipe(method, solver, rounding, noise, time_limit, seed, start)
+    recipe.needs("magnitudes", magnitudes)
+    convention = Convention("backward" if norm is None else norm, window=window, n_fft=n_fft)
+    samples = numbers("damaged", damaged)
     with clock.limited(time_limit), watching(verbose=verbose or watcher().verbose):
-        if method == "auto":
-            level = None if noise is None else noise * noise_gain
-            found = restore(
-                sdp, solver, asymmetric=asymmetric, rounding=rounding, noise=level, seed=seed
+        if method in BASELINES:
+            if samples.ndim != 1:
+                raise InputError(f"method: {method!r} takes one-dimensional signals only")
+            known, mask = known_samples(samples, missing)
+            signal, limits = writable_copy(samples), gap_bounds(bounds, known, mask)
+            signal[mask] = within(BASELINES[method](known, mask)[mask], limits, signal.dtype)
+            return recipe.result(signal, mask, (), began)
+
+        problems = []
+        for index in _channels(samples, magnitudes):
+            sides: Any = (
+                bounds
+                if not isinstance(bounds, tuple | list)
+                else [_pick(b, index) for b in bounds]
             )
-        elif method == "am":
-            estimate = alternate(sdp, "zero" if start is None else start, seed=seed)
-            found = Restoration(estimate, estimate)
-        else:
-            solution = solve(relaxation_of(sdp), solver or "ipm", time_limit=time_limit)
-            estimate = estimate_from(sdp, np.zeros(sdp.missing.sum()))
-            if roundable(solution):
-                estimate = round_to_signal(solution, rounding, seed=seed)
-            if method == "cr+am":
-                with clock.overtime():
-                    estimate = alternate(sdp, estimate)
-            found = Restoration(estimate, estimate, solution)
+            stored, gaps, most = (_pick(given, index) for given in (magnitudes, missing, error))
+            observation = observe(samples[index], stored, gaps, convention, sides, most)
+            problems.append((index, observation, stored, sides))
 
-        estimate = found.estimate
-        fit = "exact" if is_exact(sdp, estimate) else "best-found"
-        result = Result(
-            signal=_like(damaged, sdp.missing, estimate.signal, sdp.bounds),
-            missing=sdp.missing,
-            method=method,
-            fit=fit if estimate.noise is None else "posterior-mean",
-            loss=estimate.loss,
-            noise=None if estimate.noise is None else float(estimate.noise / noise_gain),
-            solution=found.solution,
-            time=time.perf_counter() - began,
-            _best_fill=found.best_fit.signal[sdp.missing],
-            _caveat=sdp.caveat(found.best_fit.loss),
+        signal, mask = writable_copy(np.ma.getdata(damaged)), np.zeros(samples.shape, bool)
+        parts, doubts = list[Part](), []
+        for index, observation, stored, sides in problems:
+            sdp, place = observation.sdp, f"channel {index[-1]}" * (len(index) > 1)
+            with clock.share(len(problems) - len(parts)):
+                parts.append(
+                    part := recipe.apply(observation, len(problems), index=index, place=place)
+                )
+            limits, mask[index] = gap_bounds(sides, sdp.known, sdp.missing), sdp.missing
+            signal[index][sdp.missing] = within(samples_of(part), limits, signal.dtype)
+            with clock.overtime():
+                doubts.append(
+                    _doubt(part, numbers("magnitudes", stored).astype(float), convention, noise)
+                )
+        if doubt := next(filter(None, doubts), None):
+            warnings.warn(doubt[0], MagnitudeWarning, stacklevel=2)
+        return recipe.result(signal, mask, parts, began, doubt[1] if doubt else "")
+
+
+def _channels(samples: Array, magnitudes: ArrayLike | None) -> list[tuple[Any, ...]]:
+    """The index of each channel of a colour image, or of the whole signal."""
+    if samples.ndim != 3:
+        return [(...,)]
+    count, theirs = samples.shape[-1], numbers("magnitudes", magnitudes).shape
+    if not 0 < count <= 4 or len(theirs) != 3 or theirs[-1] != count:
+        raise InputError(
+            f"damaged: a colour image has shape (H, W, channels), with up to 4, and its magnitudes "
+            f"have their channels last too; got {samples.shape} and {theirs}"
         )
-        if sdp.missing.any() and not is_exact(sdp, found.best_fit):
-            _warn_of_mismatch(sdp, real_vector("magnitudes", magnitudes), norm, noise, found)
-        if time_limit is not None:
-            _ = result.tightness  # now, so that the limit covers it
-    return result
+    return [(..., channel) for channel in range(count)]
 
 
-def _warn_of_mismatch(
-    sdp: PhaseCutSDP, values: Array, norm: str | None, noise: float | None, found: Restoration
-) -> None:
-    bounds = (
-        found.solution.lower_bound if found.solution and sdp.bounds is None else 0.0,
-        found.best_fit.loss,
+def _pick(values: Any, index: tuple[Any, ...]) -> Any:
+    """One channel of an argument that has channels. Any other serves them all."""
+    has_channels = len(index) > 1 and not isinstance(values, tuple) and np.ndim(values) == 3
+    if has_channels and np.shape(values)[-1] <= index[-1]:
+        raise InputError(f"an array of shape {np.shape(values)} has too few channels for the image")
+    return np.asanyarray(values)[index] if has_channels else values
+
+
+def _doubt(
+    part: Part, stored: Array, declared: Convention, noise: float | None
+) -> tuple[str, str] | None:
+    """A warning if the magnitudes seem misread, and the doubt that it casts on the result."""
+    sdp, found = part.observation.sdp, part.found
+    if not sdp.missing.any() or is_exact(sdp, found.best_fit):
+        return None
+    # A periodic window and its symmetric twin differ too little to show as more than noise.
+    if (other := twin(declared.window)) and found.best_fit.loss < 1e-3 * sdp.scale:
+        likely = replace(declared, window=other)
+        theirs = observe(sdp.known, stored, sdp.missing, likely, None).sdp
+        if (
+            gauss_newton(theirs, found.estimate.signal, max_iterations=8).loss
+            < 0.01 * found.best_fit.loss
+        ):
+            return (
+                f"magnitudes: they fit far better as {likely.advice(declared, flags=False)}",
+                "",
+            )
+    least = found.solution.lower_bound if found.solution and sdp.bounds is None else 0.0
+    mismatch = find_mismatch(
+        declared.measurement(sdp.known, sdp.missing),
+        stored,
+        declared,
+        noise=noise,
+        bounds=(least, found.best_fit.loss),
     )
-    declared = Convention(norm or "backward")
-    with clock.overtime():
-        mismatch = find_mismatch(
-            sdp.known, sdp.missing, values, declared, noise=noise, bounds=bounds
-        )
-    if mismatch:
-        warnings.warn(mismatch.message(flags=False), MagnitudeWarning, stacklevel=3)
-
-
-def _check_options(
-    method: str,
-    solver: str | Solver | None,
-    rounding: str,
-    start: object,
-    noise: float | None,
-    time_limit: float | None,
-    seed: int,
-) -> None:
-    require_choice("method", method, METHODS)
-    require_choice("rounding", rounding, ROUNDINGS)
-    require_count("seed", seed, 0)
-    if solver is not None:
-        resolve(solver)
-    if time_limit is not None:
-        require_positive("time_limit", time_limit)
-    if start is not None and method != "am":
-        raise InputError(f"start: applies to method 'am', not {method!r}")
-    if noise is not None:
-        require_positive("noise", noise, or_zero=True)
-        if method != "auto" or np.isinf(noise):
-            raise InputError("noise: must be finite, and applies to method 'auto' alone")
-
-
-def _like(
-    damaged: ArrayLike, missing: Array, restored: Array, bounds: tuple[Array, Array] | None
-) -> Array:
-    """A copy of `damaged` with only its missing samples written."""
-    signal = np.array(damaged)
-    signal = signal if signal.dtype.kind == "f" else signal.astype(float)
-    signal[missing] = within(restored[missing], bounds, signal.dtype)
-    return signal
+    if mismatch is None:
+        return None
+    return mismatch.message(flags=False), "possible" if mismatch.could_be_noise else "certain"

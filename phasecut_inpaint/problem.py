@@ -1,5 +1,6 @@
 """From the user's arrays to a checked problem, and on to its relaxation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,12 @@ from numpy.typing import ArrayLike
 from phasecut_solvers import SDP, InputError
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.problems import PhaseCutSDP, bounded_relaxation
-from phasecut_solvers.support import real_vector, require_choice
+from phasecut_solvers.support import numbers, real_array, require_choice
 
-from .bounds import Bounds, gap_bounds
+from .bounds import Bounds, fill_bounds, gap_bounds
+from .measurements import NORMS, Convention, Window, mirror_average, whole_spectrum
 
-Missing = ArrayLike | slice | None
-
-#: The power of L that takes magnitudes in each of NumPy's norms to the unitary scale.
-NORMS = {"backward": -0.5, "ortho": 0.0, "forward": 0.5}
+Missing = ArrayLike | slice | Sequence[slice] | None
 
 
 @dataclass(frozen=True)
@@ -27,12 +26,25 @@ class Observation:
     #: The factor from the caller's magnitudes to the unitary scale.
     gain: float
     #: The energy that the mirror average removed. Only noise makes it more than rounding.
-    asymmetry: float
+    asymmetry: float = 0.0
+    #: (m,) the most by which each magnitude is off, on the unitary scale, if the user has said.
+    error: Array | None = None
+    #: The relative precision of the magnitudes' number type.
+    precision: float = 0.0
+
+    @property
+    def noise_gain(self) -> float:
+        """The same for their noise: averaging two noisy copies of a bin halves its variance."""
+        return float(self.gain / np.sqrt(1 + (self.asymmetry > 1e-12 * self.sdp.scale)))
 
 
 def missing_mask(length: int, missing: Missing) -> Array:
-    """(L,) True at the missing samples, from indices, a slice or a mask."""
+    """(L,) True at the missing samples, from indices, slices or a mask."""
     mask = np.zeros(length, bool)
+    if isinstance(missing, list | tuple) and missing and all(isinstance(m, slice) for m in missing):
+        for part in missing:
+            mask |= missing_mask(length, part)
+        return mask
     if isinstance(missing, slice):
         try:
             start, stop, step = missing.indices(length)
@@ -64,63 +76,102 @@ def missing_mask(length: int, missing: Missing) -> Array:
     return mask
 
 
+def mask_like(shape: tuple[int, ...], missing: Missing) -> Array:
+    """`missing_mask`, or for an image from a mask or an index such as `np.s_[8:20, 30:45]`."""
+    if len(shape) == 1:
+        return missing_mask(shape[0], missing)
+    if isinstance(missing, tuple) and len(missing) == 2:
+        if all(isinstance(part, slice) for part in missing):
+            return np.logical_and.outer(*map(missing_mask, shape, missing))
+        mask = np.zeros(shape, bool)
+        try:
+            mask[missing] = True
+        except (IndexError, TypeError, ValueError) as error:
+            raise InputError(f"missing: not an index into the image ({error})") from None
+        return mask
+    if (mask := np.array(missing, order="C")).dtype != bool or mask.shape != shape:
+        raise InputError(f"missing: an image needs a boolean mask of shape {shape}, or two slices")
+    return mask
+
+
 def known_samples(damaged: ArrayLike, missing: Missing) -> tuple[Array, Array]:
     """The signal with zeros in its gaps, and the mask of missing samples."""
-    signal = real_vector("damaged", damaged)
-    mask = np.isnan(signal) if missing is None else missing_mask(len(signal), missing)
+    signal = real_array("damaged", damaged)
+    mask = np.isnan(signal) if missing is None else mask_like(signal.shape, missing)
     signal[mask] = 0
-    if (bad := np.flatnonzero(~np.isfinite(signal))).size:
-        raise InputError(f"damaged: known sample {bad[0]} is {signal[bad[0]]}, which is not finite")
-    _require_moderate("damaged", signal)
+    require_finite("damaged", "known sample", signal)
     return signal, mask
 
 
-def _require_moderate(name: str, values: Array) -> None:
-    if (largest := np.abs(values).max()) > 1e100 or 0 < largest < 1e-100:
+def require_finite(name: str, entry: str, values: Array) -> None:
+    """Raise unless the values are finite, and can be squared."""
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"{name}: {entry} {_first(~finite)} is {values[~finite][0]}, which is not finite"
+        )
+    if (largest := np.abs(values).max(initial=0)) > 1e100 or 0 < largest < 1e-100:
         raise InputError(f"{name}: values of size {largest:.1e} cannot be squared; rescale them")
 
 
-def whole_spectrum(values: Array, length: int) -> Array:
-    """(L,) from either all L bins or the L // 2 + 1 that `rfft` gives."""
-    if len(values) == length:
-        return values
-    if len(values) != length // 2 + 1:
+def _first(mask: Array) -> str:
+    return ", ".join(map(str, np.argwhere(mask)[0]))
+
+
+def require_magnitudes(name: str, values: Array) -> None:
+    """Raise unless they are finite and not negative."""
+    require_finite(name, "bin", values)
+    if (negative := values < 0).any():
         raise InputError(
-            f"magnitudes: got {len(values)} values, but a signal of {length} samples needs "
-            f"{length} (fft) or {length // 2 + 1} (rfft)"
-            + "; if the frame was padded with zeros, pad the signal too"
-            * (len(values) > length // 2 + 1)
+            f"{name}: bin {_first(negative)} is negative ({values[negative][0]:g}); "
+            f"convert decibels with 10 ** ({name} / 20), and clip noise at zero"
         )
-    return np.append(values, values[length - len(values) : 0 : -1])
 
 
-def mirror_average(magnitudes: Array) -> Array:
-    """For a real signal this changes the loss by a constant only."""
-    return (magnitudes + np.roll(magnitudes[::-1], 1)) / 2
+def error_like(error: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """`error` for each bin of magnitudes of this shape, without a copy."""
+    values = numbers("error", error)
+    if values.shape not in ((), shape):
+        raise InputError(f"error: needs one value or shape {shape}, got shape {values.shape}")
+    return np.broadcast_to(values, shape)
+
+
+def require_errors(values: Array) -> None:
+    """Raise unless they are finite and not negative."""
+    if not np.all((values >= 0) & (values < 1e100)):
+        raise InputError("error: must be finite and not negative")
+
+
+def precision_of(values: Array) -> float:
+    """The relative spacing of their number type. Integers count as float64."""
+    return float(np.finfo(values.dtype if values.dtype.kind == "f" else float).eps)
 
 
 def observe(
-    damaged: ArrayLike, magnitudes: ArrayLike, missing: Missing, norm: str | None, bounds: Bounds
+    damaged: ArrayLike,
+    magnitudes: ArrayLike,
+    missing: Missing,
+    convention: Convention,
+    bounds: Bounds,
+    error: ArrayLike | None = None,
 ) -> Observation:
     """Check the arguments of `relax` and `inpaint`."""
     known, mask = known_samples(damaged, missing)
-    norm = "backward" if norm is None else norm
-    require_choice("norm", norm, NORMS)
-    given = real_vector("magnitudes", magnitudes)
-    if (bad := np.flatnonzero(~np.isfinite(given))).size:
-        raise InputError(f"magnitudes: bin {bad[0]} is {given[bad[0]]}, which is not finite")
-    if (bad := np.flatnonzero(given < 0)).size:
-        raise InputError(
-            f"magnitudes: bin {bad[0]} is negative ({given[bad[0]]:g}); "
-            "convert decibels with 10 ** (magnitudes / 20), and clip noise at zero"
-        )
-    _require_moderate("magnitudes", given)
-    gain = len(known) ** NORMS[norm]
-    unitary = whole_spectrum(given, len(known)) * gain
-    symmetric = mirror_average(unitary)
-    asymmetry = float(np.sum((unitary - symmetric) ** 2))
+    require_choice("norm", convention.norm, NORMS)
+    stored, measurement = numbers("magnitudes", magnitudes), convention.measurement(known, mask)
+    gain = convention.unitary_gain(measurement)
+    require_magnitudes("magnitudes", given := stored.astype(float))
+    unitary = whole_spectrum("magnitudes", given, measurement) * gain
+    symmetric = mirror_average(unitary, measurement)
+    limits = None
+    if error is not None:
+        require_errors(limits := error_like(error, stored.shape).astype(float))
+        whole = whole_spectrum("error", limits, measurement)
+        limits = measurement.own(mirror_average(whole, measurement)) * gain
+    sdp = PhaseCutSDP(
+        measurement, symmetric, fill_bounds(gap_bounds(bounds, known, mask), measurement)
+    )
     return Observation(
-        PhaseCutSDP(known, symmetric, mask, gap_bounds(bounds, known, mask)), gain, asymmetry
+        sdp, gain, float(np.sum((unitary - symmetric) ** 2)), limits, precision_of(stored)
     )
 
 
@@ -130,6 +181,8 @@ def relax(
     missing: Missing = None,
     *,
     norm: str | None = None,
+    window: Window = None,
+    n_fft: int | tuple[int, ...] | None = None,
     bounds: Bounds = None,
 ) -> Any:
     """The paper's semidefinite relaxation of an inpainting problem.
@@ -144,7 +197,8 @@ def relax(
         the signal's units squared. With bounds it is a general `SDP`: the reduced form with the
         bounds and up to 2500 of their products, whose solutions' `value` is that distance.
     """
-    return relaxation_of(observe(damaged, magnitudes, missing, norm, bounds).sdp)
+    convention = Convention("backward" if norm is None else norm, window=window, n_fft=n_fft)
+    return relaxation_of(observe(damaged, magnitudes, missing, convention, bounds).sdp)
 
 
 def relaxation_of(sdp: PhaseCutSDP) -> SDP:

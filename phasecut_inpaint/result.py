@@ -1,14 +1,24 @@
 """What `inpaint` returns."""
 
-from dataclasses import dataclass, field, replace
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from phasecut_solvers import Solution, Tightness, Verdict
-from phasecut_solvers.checks import block_reports, judge, judge_blocks
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import html_table, text_table
 
-from .problem import as_inpainting
+from . import quality
+from .parts import Part
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,21 +27,28 @@ class Result:
 
     Attributes
     ----------
-    signal : (L,) array
+    signal : array
         Known samples are untouched. Floating-point input keeps its type; integers give float64.
-    missing : (L,) bool array
+    missing : bool array
     method : str
     fit : str
         "exact" where the signal has the given magnitudes to 120 dB, "best-found" where it does
-        not, "posterior-mean" where `auto` averaged over noise, and "blind" for a baseline.
+        not, "posterior-mean" where `auto` averaged over noise, and "blind" for a baseline. Of
+        several parts it is the worst one's.
     loss : float
         ‖|Φ signal| - b‖² on the unitary scale; NaN for a baseline.
     noise : float or None
-        The noise level behind a posterior mean, in the units of the given magnitudes.
+        The noise level behind a posterior mean, in the units of the given magnitudes. For
+        proportional noise it is the root mean square over the bins.
+    noise_model : {"additive", "proportional"} or None
     solution : Solution or None
-        None where no relaxation was solved.
+        None where no relaxation was solved, or there are several parts.
     time : float
         Seconds.
+    parts : tuple
+        The separate problems: one for a frame, one per channel of an image, and one per group of
+        gaps in a recording. Each has an `index` into `signal`, a `place` in words, and its own
+        `fit`, `solution` and `tightness`.
     """
 
     signal: Array = field(repr=False)
@@ -40,47 +57,99 @@ class Result:
     fit: str
     loss: float
     noise: float | None = None
+    noise_model: str | None = None
     solution: Solution | None = field(default=None, repr=False)
     time: float
-    _best_fill: Array | None = field(default=None, repr=False)
-    _caveat: str = field(default="", repr=False)
+    parts: tuple[Part, ...] = field(default=(), repr=False)
+    _doubt: str = field(default="", repr=False)
 
     @cached_property
     def tightness(self) -> Tightness:
-        """The verdict on the relaxation, worked out on first use."""
-        if self.solution is None or self._best_fill is None:
-            why = "Undecided: no relaxation was solved." + f" {self._caveat}." * bool(self._caveat)
-            return Tightness(verdict=Verdict.UNDECIDED, explanation=why)
-        if (parent := self.solution.sdp.origin.parent) is not None:  # the relaxation with bounds
-            blocks = block_reports(self.solution) if self.solution.has_point else []
-            cost = parent.sdp.cost_of(self._best_fill) / self.solution.sdp.origin.sign
-            return judge_blocks(self.solution, blocks, cost, self._best_fill)
-        judged = judge(self.solution, self._best_fill)
-        if judged.verdict is Verdict.LOOSE and as_inpainting(self.solution.sdp).bounds:
-            why = "Undecided: the relaxation is loose without the bounds; method 'cr' adds them."
-            return replace(
-                judged,
-                verdict=Verdict.UNDECIDED,
-                explanation=why + f" {self._caveat}." * bool(self._caveat),
+        """The verdict on the relaxation, worked out on first use. Of several, the worst."""
+        if not self.parts:
+            return Tightness(
+                verdict=Verdict.UNDECIDED, explanation="Undecided: no relaxation was solved."
             )
-        return judged
+        order = [Verdict.LOOSE, Verdict.UNDECIDED, Verdict.TIGHT]
+        return min((part.tightness for part in self.parts), key=lambda t: order.index(t.verdict))
+
+    @cached_property
+    def hidden(self) -> Array:
+        """Like `missing`: the samples that no magnitude depends on. They are interpolated."""
+        hidden = np.zeros(self.missing.shape, bool)
+        for part in self.parts:
+            hidden[part.index] |= part.observation.sdp.measurement.hidden
+        return hidden
+
+    @cached_property
+    def proved_ser(self) -> float | None:
+        """A guarantee, in dB on the gap, worked out on first use; or None.
+
+        It holds if the known samples are exact and no magnitude is off by more than `error`.
+        Without `error` it is given where the fit is exact, and holds if the magnitudes are right
+        to their number type's precision. It is None where a sample is hidden, the relaxation is
+        too loose, or a proof would take more than some seconds.
+        """
+        if any(part.observation.sdp.measurement.hidden.any() for part in self.parts):
+            return None
+        return quality.proved_ser(self.parts, self.signal)
+
+    @cached_property
+    def expected_ser(self) -> float | None:
+        """For a posterior mean, an estimate in dB on the samples that are not hidden; or None."""
+        return None if self._doubt == "certain" else quality.expected_ser(self.parts, self.signal)
+
+    @cached_property
+    def band(self) -> Array | None:
+        """For a posterior mean, each sample's standard deviation; or None."""
+        noisy = [(part.index, part.found.estimate.band) for part in self.parts]
+        if all(values is None for _, values in noisy):
+            return None
+        band = np.zeros(self.signal.shape)
+        for index, values in noisy:
+            band[index] += 0 if values is None else values
+        return band
+
+    @cached_property
+    def summary(self) -> str:
+        """One sentence: how far to trust the result, and what to do about it."""
+        if not self.missing.any():
+            return "Nothing is missing."
+        if not self.parts:
+            return (
+                "This method uses no magnitudes, so its accuracy is unknown: with them, try 'auto'."
+            )
+        return quality.sentence(self.parts, self.signal, self.method, self._doubt)
+
+    def figure(self, reference: ArrayLike | None = None) -> Figure:
+        """The restored gaps or image, with the error band, and the true signal if it is given."""
+        from .plots import result_figure
+
+        return result_figure(self, reference)
 
     def _facts(self) -> dict[str, str]:
         if not self.missing.any():
             return {"restored": "nothing is missing"}
         facts = {
-            "restored": f"{self.missing.sum()} of {len(self.missing)} samples",
+            "restored": f"{self.missing.sum()} of {self.missing.size} samples",
             "method": f"{self.method}, {self.time:.2f} s",
             "fit": self.fit if self.fit == "blind" else f"{self.fit} (loss {self.loss:.3g})",
         }
         if self.noise is not None:
-            facts["noise level"] = f"{self.noise:.3g}"
+            facts["noise level"] = f"{self.noise:.3g}" + f" ({self.noise_model})" * bool(
+                self.noise_model
+            )
         if (solution := self.solution) is not None:
             facts["solver"] = (
                 f"{solution.solver} ({solution.formulation}): {solution.status}, "
                 f"gap {solution.residuals.gap:.0e}"
             )
-        return facts | self.tightness.facts()
+        if len(self.parts) > 1:
+            kinds = Counter(f"{part.fit} and {part.tightness.verdict}" for part in self.parts)
+            facts["parts"] = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+        else:
+            facts |= self.tightness.facts()
+        return facts | {"summary": self.summary}
 
     def __str__(self) -> str:
         return text_table(self._facts())

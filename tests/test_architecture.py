@@ -20,6 +20,7 @@ PACKAGES = {
 FLOW = [
     "support",
     "numerics",
+    "operators",
     "problems",
     "checks",
     "formats",

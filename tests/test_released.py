@@ -63,7 +63,7 @@ def test_names_signatures_and_flags_are_kept():
         assert name in present
         if old is None:
             continue
-        new = present[name]
+        old, new = [p for p in old if not p[0].startswith("_")], present[name]
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert [p[:2] for p in new[: len(positional)]] == [p[:2] for p in positional], name
         # What was required may gain a default. Nothing may change one, or become required.

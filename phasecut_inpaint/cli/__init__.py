@@ -1,9 +1,10 @@
 """The `phasecut` command. It only presents what the library returns."""
 
+from .degrade import degrade
 from .demo import demo
 from .examine import compare, inspect, solvers
 from .outputs import check_outputs
-from .restore import degrade, inpaint
+from .restore import inpaint
 from .terminal import Json, Seed, new_app, run, say, show_json, warn, working
 
 __all__ = [

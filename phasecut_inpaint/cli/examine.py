@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,11 +12,12 @@ from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.reports import DEFAULT_TIERS, Source, write_rows
 
-from ..files import FORMATS, LOSSY
+from ..files import FORMATS, IMAGE_FORMATS, LOSSY
 from ..problem import relax
 from ..signals import MAX_SER
-from . import inputs as opt
+from . import options as opt
 from .comparing import records, show_comparison, show_suite
+from .inputs import SignalOptions
 from .outputs import (
     FIGURE_SUFFIXES,
     FigureFile,
@@ -63,26 +64,36 @@ def solvers(json: Json = False) -> None:
     )
 
 
-def _open(source: Path, options: opt.SignalOptions) -> tuple[Source, Array | None]:
+def _open(source: Path, options: SignalOptions) -> tuple[Source, Array | None]:
     """The problem or its path, and the true signal if one is given."""
     if options.magnitudes is not None:
         cut = options.load(source)
         assert cut.magnitudes is not None
+        if cut.missing.ndim == 3:
+            raise ps.InputError(
+                f"{source}: each colour is a problem of its own; choose with --channel"
+            )
+        transform: dict[str, Any] = {
+            name: getattr(options.convention, name) for name in ("norm", "window", "n_fft")
+        }
         return relax(
-            cut.samples, cut.magnitudes, cut.missing, norm=options.norm, bounds=cut.bounds
+            cut.samples, cut.magnitudes, cut.missing, bounds=cut.bounds, **transform
         ), cut.clean
-    if (
-        source.suffix.lower() in (*FORMATS, *LOSSY)
-        or options.gap
-        or options.frame
-        or options.bounds
-        or options.declip
-    ):
+    of_signals = (
+        options.gap,
+        options.frame,
+        options.bounds,
+        options.declip,
+        options.window,
+        options.n_fft,
+        options.mask,
+    )
+    if source.suffix.lower() in (*FORMATS, *LOSSY, *IMAGE_FORMATS) or any(of_signals):
         raise ps.InputError(f"{source}: a signal needs --magnitudes")
     clean = None
     if options.reference is not None:
         clean = (
-            opt.SignalOptions(channel=options.channel, header=options.header)
+            SignalOptions(channel=options.channel, header=options.header)
             .load(options.reference)
             .samples
         )
@@ -104,6 +115,10 @@ def inspect(
     ] = None,
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
+    mask: opt.Mask = None,
+    window: opt.WindowName = None,
+    n_fft: opt.FftLength = None,
+    image: opt.IsImage = False,
     frame: opt.FrameSpan = None,
     bounds: opt.Limits = None,
     declip: opt.Declip = False,
@@ -134,9 +149,9 @@ def inspect(
 
     Example: phasecut inspect mcp100.dat-s --solver lowrank --figure rank.png
     """
-    options = opt.SignalOptions.among(locals())
+    options = SignalOptions.among(locals())
     outputs = [(figure, FIGURE_SUFFIXES), (save, (".npz",)), (export, SDPA_SUFFIXES)]
-    check_outputs(outputs, [source, magnitudes], overwrite)
+    check_outputs(outputs, [source, *options.inputs], overwrite)
     with working("Solving", verbose):
         report = ps.inspect(
             _open(source, options)[0],
@@ -191,6 +206,10 @@ def compare(
     reference: opt.Reference = None,
     magnitudes: opt.MagnitudesFile = None,
     gap: opt.Gaps = None,
+    mask: opt.Mask = None,
+    window: opt.WindowName = None,
+    n_fft: opt.FftLength = None,
+    image: opt.IsImage = False,
     frame: opt.FrameSpan = None,
     bounds: opt.Limits = None,
     declip: opt.Declip = False,
@@ -218,11 +237,11 @@ def compare(
 
     Example: phasecut compare mcp100.dat-s --solver ipm,lowrank,scs --tier 1e-4 --figure race.png
     """
-    options = opt.SignalOptions.among(locals())
+    options = SignalOptions.among(locals())
     if is_folder := source.is_dir():
         output = output or Path(f"compare-{source.resolve().name}.csv")
     outputs = [(output, (".csv",)), (figure, FIGURE_SUFFIXES)]
-    check_outputs(outputs, [source, magnitudes, reference], overwrite)
+    check_outputs(outputs, [source, *options.inputs], overwrite)
     if own_settings and tier:
         raise ps.InputError("give either --tier or --own-settings")
     with working("Reading", verbose) as label, relayed_warnings():

@@ -1,108 +1,40 @@
-"""The options that describe a damaged signal, and the frame that they lead to."""
+"""From the options to a checked frame, with its magnitudes and its reference."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from typer import Option
 
 from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.support import require_choice
+from phasecut_solvers.support import require_choice, require_count
 
-from ..bounds import Bounds, clipped_samples
-from ..files import ARRAY_SUFFIXES, Recording, parse_span, read_recording, suffix_of
-from ..measurements import SCALES, Convention, find_mismatch
-from ..problem import NORMS, known_samples, whole_spectrum
+from ..files import ARRAY_SUFFIXES, IMAGE_FORMATS, Recording, read_matrix, read_recording, suffix_of
+from ..measurements import (
+    NORMS,
+    SCALES,
+    Convention,
+    find_mismatch,
+    is_single,
+    printed_error,
+    whole_spectrum,
+    window_array,
+)
+from ..problem import known_samples
+from .frame import Frame, cut_out, with_bounds, with_gaps
 from .terminal import warn
 
-MAX_FRAME = 2**20
-
-
-def _where(*flags: str, help: str, **settings: Any) -> Any:
-    return Option(*flags, help=help, rich_help_panel="Where the gap is", **settings)
-
-
-def _how(*flags: str, help: str) -> Any:
-    return Option(*flags, help=help, rich_help_panel="How the files were saved")
-
-
-MagnitudesFile = Annotated[
-    Path | None, Option("--magnitudes", "-m", help="The frame's Fourier magnitudes (fft or rfft).")
-]
-Reference = Annotated[
-    Path | None, Option(help="The clean signal; used to report SER, nothing else.")
-]
-Gaps = Annotated[
-    list[str] | None,
-    _where(
-        "--gap",
-        metavar="START:STOP",
-        help="Missing samples of the file, or times (20ms:35ms). Repeatable.",
-    ),
-]
-FrameSpan = Annotated[
-    str | None,
-    _where(
-        metavar="START:STOP",
-        help="The part of the file that the magnitudes describe; by default all.",
-    ),
-]
-Limits = Annotated[
-    str | None,
-    _where(
-        "--bounds", metavar="LOW:HIGH", help="What the samples lie between, such as 0: or -1:1."
-    ),
-]
-Declip = Annotated[bool, _where("--declip", help="Find the clipped samples, and restore them too.")]
-Channel = Annotated[int | None, _where(help="Channel or value column, counted from 0.")]
-Rate = Annotated[int | None, _where(min=1, help="Sample rate in Hz, for files that have none.")]
-Norm = Annotated[str, _how(help="NumPy's FFT norm: backward, ortho or forward.")]
-Scale = Annotated[str, _how(help="The magnitudes are linear, power or db.")]
-Shifted = Annotated[bool, _how("--shifted", help="The magnitudes are fftshifted.")]
-Gain = Annotated[float, _how(help="Multiply the magnitudes by this.")]
-Trust = Annotated[bool, _how("--trust-magnitudes", help="Go on although they seem not to belong.")]
-Decimal = Annotated[str | None, _how(help="In tables: point or comma.")]
-BlankLines = Annotated[str | None, _how(help="In the signal's table: skip, or missing.")]
-Header = Annotated[
-    str | None, _how(help="Is a table's first line, such as 0, a header? yes or no.")
-]
-Variable = Annotated[str | None, _how(help="The signal's name in a .mat file.")]
-MagnitudesVariable = Annotated[str | None, _how(help="The magnitudes' name in a .mat file.")]
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The part of one channel of a file that a command works on."""
-
-    recording: Recording
-    channel: int
-    span: range
-    missing: Array
-    magnitudes: Array | None = None  # linear, in FFT order, in the declared norm
-    clean: Array | None = None
-    bounds: Bounds = None
-    #: Whether the user has been warned that the magnitudes do not fit.
-    doubted: bool = False
-
-    @property
-    def samples(self) -> Array:
-        """(L,) the frame's samples as float64."""
-        return self.recording.samples[self.span.start : self.span.stop, self.channel].astype(float)
-
-    def filled(self, values: Array) -> tuple[Recording, int]:
-        """The whole file with these values in the gaps, and how many of them were clipped."""
-        positions = self.span.start + np.flatnonzero(self.missing)
-        return self.recording.with_values(self.channel, positions, values)
+# Text with this many digits may hold single-precision results, whose FFT erred by more.
+_SINGLE_DIGITS = range(7, 10)
 
 
 @dataclass(frozen=True)
 class SignalOptions:
-    """The options above, under the names that the commands give them."""
+    """The options, under the names that the commands give them."""
 
     magnitudes: Path | None = None
     reference: Path | None = None
@@ -123,6 +55,15 @@ class SignalOptions:
     declip: bool = False
     variable: str | None = None
     magnitudes_variable: str | None = None
+    mask: Path | None = None
+    image: bool = False
+    window: str | None = None
+    n_fft: int | None = None
+    spectrogram: Path | None = None
+    hop: int | None = None
+    win_length: int | None = None
+    layout: str | None = None
+    error: float | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -137,54 +78,98 @@ class SignalOptions:
         require_choice("--header", self.header or "no", ("yes", "no"))
         if not 0 < self.gain < math.inf:
             raise InputError(f"--gain: must be a positive number, got {self.gain}")
+        if self.magnitudes and (self.spectrogram or self.hop):
+            raise InputError(
+                "--magnitudes: holds one frame's; give an STFT as --spectrogram instead"
+            )
+        if (self.win_length or self.layout) and not self.is_stft:
+            raise InputError("--win-length and --layout apply to a --spectrogram")
+        if self.is_stft and (self.shifted or self.norm != "backward"):
+            raise InputError(
+                "--norm and --shifted apply to one frame; an STFT's scaling is recognised"
+            )
+        for flag, count in (
+            ("--n-fft", self.n_fft),
+            ("--hop", self.hop),
+            ("--win-length", self.win_length),
+        ):
+            if count is not None:
+                require_count(flag, count)
+
+    @property
+    def is_stft(self) -> bool:
+        """Whether the command works on the whole recording."""
+        return self.spectrogram is not None or self.hop is not None
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        """The files that these options name."""
+        return [
+            self.magnitudes,
+            self.spectrogram,
+            self.reference,
+            self.mask,
+            Path(self.window or "?"),
+        ]
+
+    @cached_property
+    def convention(self) -> Convention:
+        """What the options say of the magnitudes."""
+        window: Any = self.window or ("hann" if self.is_stft else None)
+        if window and Path(window).suffix.lower() in ARRAY_SUFFIXES:
+            file = self._read(Path(window), variable=None, blank_lines="skip")
+            is_wide = file.shape is not None and file.shape[0] != len(file.samples)
+            window = np.squeeze(file.samples.T if is_wide else file.samples)
+        elif window and ":" in window:
+            name, *parameters = window.split(":")
+            try:
+                window = (name, *map(float, parameters))
+            except ValueError:
+                raise InputError(
+                    f"--window {window}: expected NAME:NUMBER, such as kaiser:8"
+                ) from None
+        if self.win_length:
+            window = window_array(window, (self.win_length,))
+        return Convention(self.norm, self.scale, self.shifted, self.gain, window, self.n_fft)
+
+    def _read(self, path: Path, **changes: Any) -> Recording:
+        settings = {
+            name: getattr(self, name) for name in ("variable", "decimal", "blank_lines", "header")
+        }
+        return read_recording(path, **settings | changes)
 
     def load(self, path: Path) -> Frame:
         """Read and check the signal at `path`, its magnitudes and its reference."""
-        counted = self.magnitudes and self._readings and self.frame is None
-        recording = read_recording(
-            path,
-            variable=self.variable,
-            decimal=self.decimal,
-            blank_lines=self.blank_lines,
-            header=self.header,
-            fits=self._fits_magnitudes if counted else None,
+        is_image = self.image or path.suffix.lower() in IMAGE_FORMATS
+        counted = (
+            not is_image and self.magnitudes and self._readings and not (self.frame or self.n_fft)
+        )
+        recording = self._read(
+            path, fits=self._fits_magnitudes if counted else None, image=is_image
         )
         if self.rate is not None and recording.rate not in (None, self.rate):
             raise InputError(f"--rate {self.rate}: {path} is at {recording.rate} Hz")
         recording = replace(recording, rate=recording.rate or self.rate)
-        frame = self._cut(path, recording)
-        if self.magnitudes is not None:
+        frame = cut_out(path, recording, self.channel, self.frame, whole=self.is_stft)
+        marks = None
+        if self.mask is not None:
+            mask = self._read(self.mask, variable=None, image=is_image)
+            marks = mask.samples[:, : mask.colours]
+            marks = marks.reshape(*mask.shape[:2], -1) if is_image and mask.shape else marks
+        frame = with_bounds(with_gaps(frame, self.gap or [], marks), self.bounds, self.declip)
+        if self.spectrogram is not None:
+            frame = self._with_values(frame, self._matrix(self.spectrogram, frame))
+        elif self.magnitudes is not None:
             frame = self._with_magnitudes(frame)
         return replace(frame, clean=self._clean(frame))
 
-    def _cut(self, path: Path, recording: Recording) -> Frame:
-        channel, length = recording.channel(path, self.channel), len(recording.samples)
-        span = parse_span("--frame", self.frame or ":", length, recording.rate)
-        if len(span) > MAX_FRAME:
-            raise InputError(
-                f"{path}: a frame is at most {MAX_FRAME} samples; choose one with --frame"
-            )
-        missing = np.isnan(recording.samples[span.start : span.stop, channel])
-        for text in self.gap or ():
-            gap = parse_span("--gap", text, length, recording.rate)
-            if gap.start < span.start or gap.stop > span.stop:
-                raise InputError(
-                    f"--gap {text}: lies outside --frame {self.frame}; both count from the start"
-                )
-            missing[gap.start - span.start : gap.stop - span.start] = True
-        lower, upper = (np.full(len(span), end) for end in _ends(self.bounds))
-        if self.declip:  # the levels are the whole channel's, since a frame may miss one of them
-            samples = recording.samples[:, channel].astype(float)
-            above, below = (
-                side[span.start : span.stop] & ~missing for side in clipped_samples(samples)
-            )
-            samples = samples[span.start : span.stop]
-            lower[above], upper[below] = (
-                np.maximum(lower, samples)[above],
-                np.minimum(upper, samples)[below],
-            )
-            missing |= above | below
-        return Frame(recording, channel, span, missing, bounds=(lower, upper))
+    def _matrix(self, path: Path, frame: Frame) -> Array:
+        """An STFT, or an image's magnitudes: all channels, or the chosen one."""
+        values = read_matrix(path, self.magnitudes_variable, "--magnitudes-variable")
+        axis, count = 0 if self.is_stft else -1, frame.recording.samples.shape[1]
+        if values.ndim == 3 and values.shape[axis] in (count, frame.recording.colours):
+            return values[frame.channels] if self.is_stft else values[..., frame.channels]
+        return values
 
     @cached_property
     def _readings(self) -> list[Array]:
@@ -201,72 +186,92 @@ class SignalOptions:
         assert self.magnitudes is not None
         suffix_of(self.magnitudes, ARRAY_SUFFIXES)
         # No magnitude may be missing, and their count is checked, so blank lines are padding.
-        columns = read_recording(
-            self.magnitudes,
-            variable=self.magnitudes_variable,
-            variable_option="--magnitudes-variable",
-            decimal=self.decimal,
-            blank_lines="skip",
-            header=header,
-        ).samples
+        named = {"variable": self.magnitudes_variable, "variable_option": "--magnitudes-variable"}
+        columns = self._read(self.magnitudes, blank_lines="skip", header=header, **named).samples
         if columns.shape[1] > 1:
             raise InputError(
                 f"{self.magnitudes}: has {columns.shape[1]} columns of values; keep the "
-                "magnitudes, and at most an evenly spaced index or frequency beside them"
+                "magnitudes, and at most an evenly spaced index or frequency beside them. For "
+                "an STFT pass --spectrogram, and for an image --image"
             )
-        return columns[:, 0].astype(float)
+        return columns[:, 0]
 
     def _with_magnitudes(self, frame: Frame) -> Frame:
-        counts = len(frame.span), len(frame.span) // 2 + 1
-        values = max(self._readings, key=lambda reading: len(reading) in counts)
-        declared = Convention(self.norm, self.scale, self.shifted, self.gain)
-        known, missing = known_samples(frame.samples, frame.missing)
+        assert self.magnitudes is not None
+        if frame.recording.image is None:
+            length = self.n_fft or len(frame.span)
+            values = max(self._readings, key=lambda v: len(v) in (length, length // 2 + 1))
+        else:
+            values = self._matrix(self.magnitudes, frame)
+        # The first colour stands for all.
+        first = [a[..., 0] if a.ndim == 3 else a for a in (frame.samples, frame.missing, values)]
+        measurement = self.convention.measurement(*known_samples(*first[:2]))
+        stored = first[2].astype(float)
         try:
-            whole_spectrum(values, len(known))
+            whole_spectrum("magnitudes", stored, measurement)
         except InputError as error:
-            hint = "" if self.frame else "; if they describe part of the file, pass --frame"
+            is_settled = self.frame or frame.recording.image is not None
+            hint = "" if is_settled else "; if they describe part of the file, pass --frame"
             raise InputError(f"{error}{hint}") from None
-        if self.shifted and len(values) != len(known):
+        if self.shifted and stored.shape != measurement.shape:
             raise InputError("--shifted: needs the whole spectrum, and this is rfft's half")
-        suspect = not self.trust_magnitudes and np.all(values < np.inf)
         mismatch = None
-        if suspect and missing.any():
-            mismatch = find_mismatch(known, missing, values, declared, noise=self.noise)
+        if not self.trust_magnitudes and np.all(stored < np.inf) and frame.missing.any():
+            mismatch = find_mismatch(measurement, stored, self.convention, noise=self.noise)
         if mismatch and not mismatch.could_be_noise:
             raise InputError(f"{mismatch.message(flags=True)} (or insist with --trust-magnitudes)")
         if mismatch:
             warn(f"Warning: {mismatch.message(flags=True)}")
+        return replace(self._with_values(frame, values), doubted=bool(mismatch))
+
+    def _with_values(self, frame: Frame, values: Array) -> Frame:
+        """The plain magnitudes, in the number type that tells their precision, and their error."""
         if self.scale != "db" and np.any(values < 0):
             raise InputError(
                 f"magnitudes: bin {np.argmax(values < 0)} is negative; for decibels pass --scale db"
             )
-        return replace(frame, magnitudes=declared.magnitudes(values), doubted=bool(mismatch))
+        plain, printed = self.convention.magnitudes, printed_error(values)
+        kind: Any = values.dtype if values.dtype.kind == "f" else np.dtype(float)
+        if kind.itemsize > 4 and (
+            printed.digits in _SINGLE_DIGITS if printed else is_single(values)
+        ):
+            kind = np.dtype(np.float32)
+        is_plain = (self.scale, self.gain, self.shifted) == ("linear", 1.0, False)
+        magnitudes = values if is_plain else plain(values.astype(float))
+        error: Any = self.error
+        source = "" if error is not None else printed.words if printed else f"number type, {kind}"
+        if error is None and (printed or self.scale == "db"):
+            step = printed.error if printed else np.finfo(kind).eps * np.abs(np.nan_to_num(values))
+            lowest = values - step if self.scale == "db" else np.maximum(values - step, 0)
+            error = np.maximum(plain(values + step) - magnitudes, magnitudes - plain(lowest))
+        source = (
+            source
+            and f"The magnitudes' error is taken from their {source}; --error overrides that."
+        )
+        return replace(
+            frame, magnitudes=magnitudes.astype(kind, copy=False), error=error, error_source=source
+        )
 
     def _clean(self, frame: Frame) -> Array | None:
         if self.reference is None:
             return None
-        reference = read_recording(
+        whole = frame.recording.samples.shape
+        reference = self._read(
             self.reference,
-            variable=self.variable,
-            decimal=self.decimal,
-            blank_lines=self.blank_lines,
-            header=self.header,
-            fits=lambda rows: rows in (len(frame.span), len(frame.recording.samples)),
+            fits=lambda rows: rows in (len(frame.span), whole[0]),
+            image=frame.recording.image is not None,
         )
-        mono = reference.samples.shape[1] == 1
-        clean = reference.samples[:, reference.channel(self.reference, 0 if mono else self.channel)]
-        if len(clean) == len(frame.recording.samples):
-            clean = clean[frame.span.start : frame.span.stop]
-        if len(clean) != len(frame.span) or not np.isfinite(clean).all():
+        samples, clean = reference.samples, np.full(0, np.nan)
+        if len(samples) in (whole[0], len(frame.span)):
+            channels = frame.channels
+            if isinstance(channels, int):
+                channels = reference.channel(
+                    self.reference, self.channel if reference.colours > 1 else 0
+                )
+            span = frame.span if len(samples) == whole[0] else range(len(samples))
+            clean = replace(frame, recording=reference, channels=channels, span=span).samples
+        if clean.shape != frame.missing.shape or not np.isfinite(clean).all():
             raise InputError(
                 f"{self.reference}: must be finite, and as long as the file or the frame"
             )
-        return clean.astype(float)
-
-
-def _ends(text: str | None) -> tuple[float, float]:
-    try:
-        low, high = (text or ":").split(":")
-        return float(low or "-inf"), float(high or "inf")
-    except ValueError:
-        raise InputError(f"--bounds {text}: expected LOW:HIGH, such as 0: or -1:1") from None
+        return clean

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
+Output = Annotated[Path, Option("--output", "-o", help="The signal to write.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Allow an output to replace an input.")]
 FigureFile = Annotated[Path | None, Option(help="Save the figure here (.png, .pdf or .svg).")]
 

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from importlib import metadata
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ import numpy as np
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from phasecut_solvers import InputError
@@ -79,25 +80,39 @@ def warn(text: str) -> None:
     _console(stderr=True).print(text, soft_wrap=True)
 
 
-@contextmanager
-def working(label: str, verbose: bool = False) -> Iterator[Callable[[str], None]]:
-    """Show a spinner, a clock and the solver's gap on a terminal; or, if verbose, its whole log.
+class Label:
+    """The progress line. Call it to change its text."""
 
-    Gives a function that changes the label.
-    """
+    def __init__(self, update: Callable[..., None]) -> None:
+        self._update = update
+
+    def __call__(self, text: str) -> None:
+        self._update(description=text, news="")
+
+    def count(self, done: int, total: int) -> None:
+        """Fill its bar."""
+        self._update(completed=done, total=total, news="")
+
+
+@contextmanager
+def working(label: str, verbose: bool = False) -> Iterator[Label]:
+    """Show a bar, a clock and a solver's or a search's news on a terminal; or the whole log."""
     if verbose:  # on standard error, which leaves the output free for the result
         with output_to(2), redirect_stdout(sys.stderr), watching(verbose=True):
-            yield warn
+            yield Label(lambda description="", **_: warn(description) if description else None)
         return
     if not (console := _console(stderr=True)).is_terminal:
-        yield lambda _: None
+        yield Label(lambda **_: None)
         return
-    text = TextColumn("{task.description}{task.fields[gap]}", markup=False)
-    columns = SpinnerColumn(), text, TimeElapsedColumn()
+    text = TextColumn("{task.description}{task.fields[news]}", markup=False)
+    columns = BarColumn(20), TaskProgressColumn(), TimeElapsedColumn(), text
     with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(label, gap="")
-        with watching(on_gap=lambda gap: bar.update(task, gap=f", gap {gap:.0e}")):
-            yield lambda text: bar.update(task, description=text, gap="")
+        update = partial(bar.update, bar.add_task(label, total=None, news=""))
+        with watching(
+            on_gap=lambda gap: update(news=f", gap {gap:.0e}"),
+            on_news=lambda news: update(news=f", {news}"),
+        ):
+            yield Label(update)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import PathLike, rehearsal
 
 from . import audio
+from .images import IMAGE_FORMATS, encode_image, read_image
 from .tables import Table, read_table, write_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 ARRAY_SUFFIXES = (".npy", ".mat", *TABLE_SUFFIXES)
-SUFFIXES = (*audio.FORMATS, *ARRAY_SUFFIXES)
+#: These hold an array of any shape.
+MATRIX_SUFFIXES = (".npy", ".mat", *IMAGE_FORMATS)
+SUFFIXES = (*audio.FORMATS, *ARRAY_SUFFIXES, *IMAGE_FORMATS)
 
 
 def suffix_of(path: PathLike, allowed: tuple[str, ...] = SUFFIXES) -> str:
@@ -39,6 +42,14 @@ class Recording:
     table: Table | None = None
     variable: str = "signal"
     mat: MatFile | None = None
+    #: For an image, whose samples are its pixels row by row: the tags of its file.
+    image: dict[str, Any] | None = None
+
+    @property
+    def colours(self) -> int:
+        """The channels, without the opacity of a PNG or TIFF."""
+        count = self.samples.shape[1]
+        return count - bool(self.image and self.image.get("opacity"))
 
     def channel(self, path: PathLike, index: int | None) -> int:
         """The channel to work on. It must be named where there are several."""
@@ -50,9 +61,9 @@ class Recording:
             )
         return index or 0
 
-    def with_values(self, channel: int, positions: Array, values: Array) -> tuple[Self, int]:
-        """A copy with these samples rounded to the sample type, and how many had to be clipped."""
-        samples, clipped = self.samples.copy(), 0
+    def rounded(self, values: Array) -> tuple[Array, int]:
+        """These values on the grid of the sample type, and how many had to be clipped."""
+        samples, clipped = self.samples, 0
         bits = audio.PCM_BITS.get(self.encoding.subtype) if self.encoding else None
         if bits or samples.dtype.kind != "f":
             if bits is None:
@@ -63,8 +74,7 @@ class Recording:
             levels = np.rint(values * scale)
             clipped = int(np.count_nonzero((levels < low) | (levels > high)))
             values = np.clip(levels, low, high) / scale
-        samples[positions, channel] = values
-        return replace(self, samples=samples), clipped
+        return values, clipped
 
     def as_floats(self) -> Self:
         """The same samples exactly, in a type that has no full scale."""
@@ -92,8 +102,13 @@ class Recording:
         """Write in the format that the suffix names."""
         suffix, samples = suffix_of(path), self.samples
         shape = self.shape or (samples.shape if samples.shape[1] > 1 else (len(samples),))
-        array = (samples if shape[0] == len(samples) else samples.T).reshape(shape)
-        if suffix in audio.FORMATS:
+        is_image = self.image is not None
+        array = (samples if is_image or shape[0] == len(samples) else samples.T).reshape(shape)
+        if suffix not in (MATRIX_SUFFIXES if is_image else (*audio.FORMATS, *ARRAY_SUFFIXES)):
+            raise InputError(f"{suffix} cannot hold {'an image' if is_image else 'a signal'}")
+        if suffix in IMAGE_FORMATS:
+            path.write_bytes(encode_image(suffix, array, self.image or {}))
+        elif suffix in audio.FORMATS:
             if self.rate is None:
                 raise InputError("audio needs a sample rate; pass --rate")
             floats, encoding = self._as_audio()
@@ -121,9 +136,12 @@ def read_recording(
     blank_lines: str | None = None,
     header: str | None = None,
     fits: Callable[[int], bool] | None = None,
+    image: bool = False,
 ) -> Recording:
-    """Read audio, an array or a table. The options are those of `read_mat` and `read_table`."""
+    """Read any signal. Most options are those of `read_mat` and `read_table`."""
     suffix = suffix_of(path, (*SUFFIXES, *audio.LOSSY))
+    if image or suffix in IMAGE_FORMATS:
+        return _as_image(path, variable)
     if suffix in (*audio.FORMATS, *audio.LOSSY):
         return Recording(*audio.read_audio(path))
     if suffix in TABLE_SUFFIXES:
@@ -135,10 +153,47 @@ def read_recording(
     return replace(_from_array(path, array), variable=name, mat=mat)
 
 
-def _from_array(path: PathLike, array: Array) -> Recording:
+def read_matrix(path: PathLike, variable: str | None, option: str) -> Array:
+    """An array of any shape, such as a spectrogram, or an image's magnitudes or mask."""
+    suffix = suffix_of(path, MATRIX_SUFFIXES)
+    if suffix in IMAGE_FORMATS:
+        return read_image(path)[0]
+    return _real(path, read_npy(path) if suffix == ".npy" else read_mat(path, variable, option)[0])
+
+
+def _as_image(path: PathLike, variable: str | None) -> Recording:
+    more: dict[str, Any] = {"image": {}}
+    if (suffix := suffix_of(path, MATRIX_SUFFIXES)) in IMAGE_FORMATS:
+        pixels, tags = read_image(path)
+        more["image"] = tags | {"opacity": pixels.shape[2:] in ((2,), (4,))}
+    elif suffix == ".mat":
+        pixels, more["variable"], more["mat"] = read_mat(path, variable, "--variable")
+    else:
+        pixels = read_npy(path)
+    if (
+        pixels.ndim not in (2, 3)
+        or min(pixels.shape[:2]) < 3
+        or pixels.shape[2:] > (4,)
+        or not pixels.size
+    ):
+        raise InputError(
+            f"{path}: an image has shape (H, W) or (H, W, channels), not {pixels.shape}"
+        )
+    return Recording(
+        _real(path, pixels).reshape(len(pixels) * pixels.shape[1], -1), shape=pixels.shape, **more
+    )
+
+
+def _real(path: PathLike, array: Array) -> Array:
+    array = array.astype(np.uint8) if array.dtype == bool else array
     if array.dtype.kind not in "iuf":
         hint = "; take the absolute value of a spectrum" if array.dtype.kind == "c" else ""
         raise InputError(f"{path}: holds {array.dtype} values, and real numbers are needed{hint}")
+    return array
+
+
+def _from_array(path: PathLike, array: Array) -> Recording:
+    array = _real(path, array)
     if array.ndim not in (1, 2) or array.size == 0:
         raise InputError(f"{path}: expected a vector or a few channels, got shape {array.shape}")
     columns = array.reshape(len(array), -1)

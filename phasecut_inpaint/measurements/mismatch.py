@@ -6,18 +6,18 @@ doubted. The cause is a guess: the other reading that a few AM iterations fit be
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from phasecut_solvers import LowRank, TooLargeError, solve
 from phasecut_solvers.numerics import Array, phases
+from phasecut_solvers.operators import Fourier
 from phasecut_solvers.problems import PhaseCutSDP
 from phasecut_solvers.support import clock, watching
 
-from ..problem import NORMS, mirror_average, whole_spectrum
-from .conventions import SCALES, Convention
+from .conventions import NORMS, SCALES, Convention, mirror_average, whole_spectrum
+from .windows import COMMON
 
 # Shorter frames have too few bins to tell a cause from noise.
 _SHORTEST = 48
@@ -31,13 +31,6 @@ _DECISIVE = 6
 _NOISE_MARGIN = 3
 # Beyond this many missing samples a proof would cost more than most restorations.
 _LONGEST_PROOF = 3000
-# Each window as Σ aₖ cos(2πkt), to this power.
-_WINDOWS = {
-    "Hann": ((0.5, -0.5), 1.0),
-    "Hamming": ((0.54, -0.46), 1.0),
-    "Blackman": ((0.42, -0.5, 0.08), 1.0),
-    "sine (root Hann)": ((0.5, -0.5), 0.5),
-}
 _CAUSES = "a window, zero padding, or the wrong frame or channel"
 
 
@@ -49,8 +42,8 @@ class Mismatch:
     ----------
     share : float
         The least loss that any signal can have, as a share of the energy.
-    likely : Convention, str or None
-        How they were probably stored, or the transform that they probably come from.
+    likely : Convention or None
+        How they were probably computed and stored.
     sure : bool
         That reading fits well, and not merely better.
     too_quiet : bool
@@ -59,22 +52,23 @@ class Mismatch:
 
     declared: Convention
     share: float
-    likely: Convention | str | None
+    likely: Convention | None
     sure: bool
     too_quiet: bool
 
     @property
     def could_be_noise(self) -> bool:
         """Whether little but the size of the misfit speaks against them."""
-        named = isinstance(self.likely, Convention) or (self.likely is not None and self.sure)
+        stored = self.likely is not None and (self.likely.window, self.likely.n_fft)
+        same = stored and stored[0] is self.declared.window and stored[1] == self.declared.n_fft
+        named = self.likely is not None and (self.sure or same)
         return not named and not self.too_quiet
 
     def message(self, *, flags: bool) -> str:
         """The cause and its remedy, as command-line flags or as Python."""
         lead = "magnitudes: they cannot belong to the known samples"
-        if (likely := self.likely) is not None:
-            if isinstance(likely, Convention):
-                likely = likely.advice(self.declared, flags=flags)
+        if self.likely is not None:
+            likely = self.likely.advice(self.declared, flags=flags)
             hedge = "" if self.sure else f"unless the cause is {_CAUSES}, "
             return f"{lead}; {hedge}they are likely {likely}"
         if self.too_quiet:
@@ -87,8 +81,7 @@ class Mismatch:
 
 
 def find_mismatch(
-    known: Array,
-    missing: Array,
+    measurement: Fourier,
     values: Array,
     declared: Convention,
     *,
@@ -96,16 +89,16 @@ def find_mismatch(
     bounds: tuple[float, float] = (0.0, np.inf),
 ) -> Mismatch | None:
     """Check the stored `values`. `bounds` are what is known already of the least loss."""
-    length, energy = len(known), float(known @ known)
+    length, energy = measurement.length, measurement.energy
     if energy == 0 or not values.any():
         return None
-    given = _unitary(values, declared, length)
-    loss, share = _fit(known, missing, given)
-    guesses: list[tuple[Convention | str, float]] = []
+    given = _unitary(values, declared, measurement)
+    loss, share = _fit(measurement, given)
+    guesses: list[tuple[Convention, float]] = []
     if share > _PLAUSIBLE:
-        guesses += _other_conventions(known, missing, values, declared, loss)
+        guesses += _other_conventions(measurement, values, declared, loss)
     if _NEGLIGIBLE < share < np.inf:
-        guesses += _other_transforms(known, missing, given)
+        guesses += _other_transforms(measurement, values, declared, share / _DECISIVE)
     likely, fit = None, min(share / _DECISIVE, 0.05)
     for cause, other_share in guesses:
         if other_share < 0.99 * fit:  # a tie goes to the simpler reading
@@ -113,13 +106,13 @@ def find_mismatch(
     if np.isinf(loss):  # not magnitudes at all, as they stand
         return None if likely is None else Mismatch(declared, 1.0, likely, True, False)
 
-    symmetric = mirror_average(given)
-    sdp = PhaseCutSDP(known, symmetric, missing)
+    symmetric = mirror_average(given, measurement)
+    sdp = PhaseCutSDP(measurement, symmetric)
     asymmetry = float(np.sum((given - symmetric) ** 2))
     upper = min(loss - asymmetry, bounds[1]) / sdp.scale
     too_quiet = bool(given @ given < 0.25 * energy)
 
-    noise_energy = max(asymmetry, length * ((noise or 0) * length ** NORMS[declared.norm]) ** 2)
+    noise_energy = max(asymmetry, length * ((noise or 0) * declared.unitary_gain(measurement)) ** 2)
     enough = 1e-9 if likely or too_quiet else max(_LARGE, _NOISE_MARGIN * noise_energy / sdp.scale)
     # Mirror images that differ refute a reading too, and Parseval's identity is a bound.
     parseval = max(np.sqrt(energy) - np.linalg.norm(symmetric), 0.0) ** 2
@@ -141,68 +134,71 @@ def _proved_share(sdp: PhaseCutSDP, upper: float, unproved: float) -> float:
         return unproved
 
 
-def _unitary(values: Array, convention: Convention, length: int) -> Array:
-    plain = whole_spectrum(convention.magnitudes(values), length)
-    return np.minimum(plain, 1e200) * length ** NORMS[convention.norm]
+def _unitary(values: Array, convention: Convention, measurement: Fourier) -> Array:
+    plain = whole_spectrum("magnitudes", convention.magnitudes(values), measurement)
+    return np.minimum(plain, 1e200) * convention.unitary_gain(measurement)
 
 
-def _fit(known: Array, missing: Array, magnitudes: Array) -> tuple[float, float]:
+def _fit(
+    measurement: Fourier, magnitudes: Array, iterations: int = _ITERATIONS
+) -> tuple[float, float]:
     """The loss after a few AM iterations, and that as a share of the energy."""
     if not (magnitudes.min() >= 0 and magnitudes.max() < 1e100):
         return np.inf, np.inf
-    half = mirror_average(magnitudes)[: len(known) // 2 + 1]
-    x = known
-    for _ in range(_ITERATIONS):
+    b = measurement.own(mirror_average(magnitudes, measurement))
+    spectrum = known = measurement.known_spectrum
+    for _ in range(iterations):
         if clock.expired():
             break
-        x = np.where(missing, fft.irfft(half * phases(fft.rfft(x)), len(x), norm="ortho"), known)
-    loss = float(np.sum((np.abs(fft.fft(x, norm="ortho")) - magnitudes) ** 2))
-    return loss, loss / max(magnitudes @ magnitudes, known @ known)
+        spectrum = known + measurement.forward(measurement.adjoint(b * phases(spectrum)))
+    loss = float(np.sum((np.abs(spectrum)[measurement.mirror] - magnitudes) ** 2))
+    return loss, loss / max(float(magnitudes @ magnitudes), measurement.energy)
 
 
-def _can_tell(missing: Array) -> bool:
+def _can_tell(measurement: Fourier) -> bool:
     # With half the samples free, a wrong reading can be fitted as well as the right one.
-    return len(missing) >= _SHORTEST and missing.mean() < 0.48 and not clock.expired()
+    long = measurement.known.size >= _SHORTEST
+    return long and measurement.missing.mean() < 0.48 and not clock.expired()
 
 
 def _other_conventions(
-    known: Array, missing: Array, values: Array, declared: Convention, loss: float
+    measurement: Fourier, values: Array, declared: Convention, loss: float
 ) -> Iterator[tuple[Convention, float]]:
-    energy = known @ known
-    shifts = (False, True) if len(values) == len(known) else (False,)
-    gains = dict.fromkeys((declared.gain, 1.0, 2.0**-15, 2.0**15))
+    energy = measurement.energy
+    shifts = (False, True) if values.shape == measurement.shape else (False,)
+    levels = (2.0**15,) if values.ndim == 1 else (255.0, 65535.0)  # of integer samples
+    gains = dict.fromkeys((declared.gain, 1.0, *(1 / level for level in levels), *levels))
     scales = SCALES if values.max() - 10 > values.min() else SCALES[:2]  # no spectrum is so flat
     for gain, scale, shifted, norm in itertools.product(gains, scales, shifts, NORMS):
-        if not _can_tell(missing):
+        if not _can_tell(measurement):
             break
-        b = _unitary(values, other := Convention(norm, scale, shifted, gain), len(known))
+        other = replace(declared, norm=norm, scale=scale, shifted=shifted, gain=gain)
+        b = _unitary(values, other, measurement)
         if np.abs(b).max() < 1e100 and 0.5 * energy <= b @ b <= 1e4 * energy:
-            other_loss, other_share = _fit(known, missing, b)
+            other_loss, other_share = _fit(measurement, b)
             # A loud, flat spectrum fits well in relative terms, as a click in the gap. It is no
             # explanation unless it accounts for the known samples too.
             if other_loss < min(loss, 0.25 * energy):
                 yield other, other_share
 
 
-def _other_transforms(known: Array, missing: Array, given: Array) -> Iterator[tuple[str, float]]:
-    for cause, problem in _transforms(known, missing, given):
-        if _can_tell(missing):
-            yield cause, _fit(*problem)[1]
-
-
-def _transforms(
-    known: Array, missing: Array, given: Array
-) -> Iterator[tuple[str, tuple[Array, Array, Array]]]:
-    """Each cause with its remedy, and the problem that the magnitudes would then describe."""
-    length = len(known)
-    angles = 2 * np.pi * np.arange(length) / length
-    for name, (terms, power) in _WINDOWS.items():
-        window = np.abs(sum(a * np.cos(k * angles) for k, a in enumerate(terms))) ** power
-        cause = f"those of the frame under a {name} window or one like it, so multiply the signal"
-        yield f"{cause} by that window first", (known * window, missing, given)
+def _other_transforms(
+    measurement: Fourier, values: Array, declared: Convention, worth: float
+) -> Iterator[tuple[Convention, float]]:
+    others = [replace(declared, window=name) for name in COMMON]
     # The half spectrum of a frame padded to 2L - 2 has as many bins as the frame's whole one.
-    padded = 2 * length - 2
-    if padded > length:
-        spectrum = whole_spectrum(given, padded) * np.sqrt(length / padded)
-        cause = f"those of the frame with zero padding to {padded} samples, so pad the signal too"
-        yield cause, (np.pad(known, (0, length - 2)), np.pad(missing, (0, length - 2)), spectrum)
+    if values.shape == (measurement.length,) and len(values) > 2 and not declared.shifted:
+        padded = replace(declared, n_fft=2 * len(values) - 2)
+        others += [padded, *(replace(padded, window=name) for name in COMMON[:2])]
+
+    def share(other: Convention, iterations: int) -> float:
+        if not _can_tell(measurement):
+            return np.inf
+        theirs = other.measurement(measurement.known, measurement.missing)
+        return _fit(theirs, _unitary(values, other, theirs), iterations)[1]
+
+    # Windows of like shape differ by less than a few iterations leave, so the best run again.
+    ranked = sorted((share(other, _ITERATIONS), k) for k, other in enumerate(others))
+    for first, k in ranked[:3]:
+        is_close = ranked[0][0] < worth and ranked[1][0] < 5 * ranked[0][0]
+        yield others[k], share(others[k], 15 * _ITERATIONS) if is_close else first

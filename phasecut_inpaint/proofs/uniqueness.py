@@ -4,7 +4,7 @@ import numpy as np
 
 from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.problems import is_one_short_gap
+from phasecut_solvers.operators import Fourier
 from phasecut_solvers.support import require_count
 
 from ..problem import Missing, missing_mask
@@ -18,7 +18,7 @@ def theorem_covers(length: int, missing: Missing) -> bool:
     of whether the relaxation is tight.
     """
     require_count("length", length)
-    return is_one_short_gap(missing_mask(length, missing))
+    return Fourier(np.zeros(length), missing_mask(length, missing)).theorem_covers()
 
 
 def ambiguous_pair(length: int, missing: Missing, *, seed: int = 0) -> tuple[Array, Array]:

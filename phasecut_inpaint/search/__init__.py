@@ -1,7 +1,8 @@
-"""What `auto` adds to the paper: propagation, Gauss-Newton and the posterior mean."""
+"""What `auto` adds to the paper: Douglas-Rachford, propagation, Gauss-Newton and the posterior."""
 
 from .newton import gauss_newton
 from .posterior import posterior_mean
-from .propagation import DEFAULT_ROUNDS, propagate, search
+from .reflections import douglas_rachford
+from .rounds import Search, propagate
 
-__all__ = ["DEFAULT_ROUNDS", "gauss_newton", "posterior_mean", "propagate", "search"]
+__all__ = ["Search", "douglas_rachford", "gauss_newton", "posterior_mean", "propagate"]

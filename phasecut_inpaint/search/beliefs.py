@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from phasecut_solvers.numerics import Array, cholesky, cholesky_inverse, cholesky_solve
+from phasecut_solvers.numerics import Array
 from phasecut_solvers.problems import ReducedForm
+
+from .gaussians import moments
 
 # Neighbouring samples move together, so their sites are damped more than the bins'.
 _LIMIT_STEP = 0.5
@@ -50,7 +52,7 @@ def combine(
     sites: Sites,
     *,
     bin_prior: Array | float = 0.0,
-    sample_prior: Array | float = 0.0,
+    sample_prior: Array | None = None,
     limits: Sites | None = None,
 ) -> Belief | None:
     """Multiply the sites and zero-mean priors of these precisions. None if that is singular.
@@ -58,23 +60,28 @@ def combine(
     `limits` are the sites that stand in for bounds on the samples; see `limiting_sites`.
     """
     total = sites.precision + bin_prior
-    precision = form.toeplitz(total)
-    precision[np.diag_indices_from(precision)] += sample_prior + (limits.precision if limits else 0)
-    if (root := cholesky(precision)) is None:
-        return None
     pull = form.on_gap(sites.shift - total * form.known_spectrum)
-    fill = cholesky_solve(root, pull + (limits.shift if limits else 0))
-    spectrum, covariance = form.spectrum(fill), cholesky_inverse(root)
-    variance = form.gap_powers(covariance)
-    variance = np.maximum(variance, 1e-14 * variance.max())
+    if limits is not None:
+        pull += limits.shift
+        sample_prior = limits.precision + (0 if sample_prior is None else sample_prior)
+    if (found := moments(form, total, sample_prior, pull)) is None:
+        return None
+    fill, spectrum = found.mean, form.spectrum(found.mean)
+    variance = np.maximum(found.bins, 1e-14 * found.bins.max())
     cavity = np.maximum(1 - variance * sites.precision, 0.01) / variance
     cavity_mean = (spectrum / variance - sites.shift) / cavity
-    return Belief(fill, spectrum, variance, covariance.diagonal().copy(), cavity, cavity_mean)
+    return Belief(fill, spectrum, variance, found.samples, cavity, cavity_mean)
 
 
-def matched_sites(precision: Array, cavity_mean: Array, mean: Array, variance: Array) -> Sites:
-    """The sites that turn a cavity into this mean and variance. Each is kept informative."""
-    shrinkage = np.clip(variance * precision, 1e-3, 0.96)
+def matched_sites(
+    precision: Array, cavity_mean: Array, mean: Array, variance: Array, leverage: Array | float
+) -> Sites:
+    """The sites that turn a cavity into this mean and variance.
+
+    Each is kept informative, but only as far as its `leverage` allows: many bins that hardly see
+    the gap would otherwise add up to a false certainty.
+    """
+    shrinkage = np.clip(variance * precision, 1e-3, 1 - np.minimum(0.16 * leverage, 0.04))
     return Sites(precision * (1 / shrinkage - 1), precision * (mean / shrinkage - cavity_mean))
 
 

@@ -5,11 +5,15 @@ from numpy.typing import ArrayLike
 
 from phasecut_solvers import UnitDiagonalSDP
 from phasecut_solvers.numerics import Array, cholesky, cholesky_solve, phases
-from phasecut_solvers.problems import smoothed
+from phasecut_solvers.problems import ReducedForm
 from phasecut_solvers.support import clock, require_count, threads_for
 
 from ..estimate import Estimate, estimate_from, fill_of
 from ..problem import as_inpainting
+from .gaussians import DENSE, solve_without_matrix
+
+# The steps end once one gains less than this share of the cost.
+_STALL = 1e-3
 
 
 def gauss_newton(
@@ -37,7 +41,7 @@ def gauss_newton(
     form = sdp.reduced
     b, fill = form.magnitudes, sdp.confined(fill_of(sdp, start)) / form.unit
     lower, upper = (side / form.unit for side in sdp.bounds or (-np.inf, np.inf))
-    whitening = 1 / smoothed(b**2, max(1.0, form.length / 200))
+    whitening = 1 / form.smoothed(b**2, float(np.clip(sdp.known.size / 200, 1, 5)))
     whitening /= whitening.min()
     weights = whitening if weighted else np.ones_like(b)
 
@@ -50,24 +54,38 @@ def gauss_newton(
         for _ in range(max_iterations if len(fill) else 0):
             if (before := cost(spectrum)) <= floor or damping > 1e6:
                 break
-            if clock.expired() or not form.affords(3):
+            if clock.expired() or not (len(fill) > DENSE or form.affords(3)):
                 break
             u = phases(spectrum)
             gradient = form.on_gap(weights * (spectrum - b * u))
-            normal = form.normal_matrix(weights, u) + form.toeplitz(damping * weights)
-            if sdp.bounds is not None:  # a sample that presses against its bound stays there
-                held = np.where(gradient > 0, fill <= lower, fill >= upper)
-                normal[held], normal[:, held], gradient[held] = 0, 0, 0
-                normal[held, held] = 1
-            step = 0 * fill
-            if (root := cholesky(normal)) is not None:
-                step = np.clip(-cholesky_solve(root, gradient), lower - fill, upper - fill)
+            # A sample that presses against its bound stays there.
+            held = np.where(gradient > 0, fill <= lower, fill >= upper)
+            step = _step(form, weights, u, damping, held, -gradient * ~held)
+            step = np.clip(step, lower - fill, upper - fill)
             after = cost(trial := form.spectrum(fill + step))
             if after < before:
                 fill, spectrum, damping = np.clip(fill + step, lower, upper), trial, damping / 10
             else:
                 damping = max(10 * damping, 1e-3)
             losses.append(form.loss(np.abs(spectrum)) * sdp.scale)
-            if 0.999 * before < after < before or before <= 1e6 * floor:
+            if (1 - _STALL) * before < after < (1 + 1e-6) * before or before <= 1e6 * floor:
                 break
     return estimate_from(sdp, fill * form.unit, losses)
+
+
+def _step(
+    form: ReducedForm, weights: Array, u: Array, damping: float, held: Array, right: Array
+) -> Array:
+    """Solve the damped normal equations: by a factorisation, or with no matrix at all."""
+    if len(right) > DENSE:
+        even, twisted = (0.5 + damping) * weights, 0.5 * weights * u**2
+        stiff = held * 1e6 * np.mean(weights)
+        return ~held * solve_without_matrix(
+            form, lambda X: even * X + twisted * X.conj(), weights, stiff, right, 1e-3
+        )
+    normal = form.normal_matrix(weights, u, damping)
+    if held.any():
+        normal[held], normal[:, held] = 0, 0
+        normal[held, held] = 1
+    root = cholesky(normal, overwrite=True)
+    return 0 * right if root is None else cholesky_solve(root, right)

@@ -1,24 +1,34 @@
-"""The posterior mean of the gap under noisy magnitudes, by expectation propagation."""
+"""The posterior mean of the gap under noisy magnitudes."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import i0e, i1e
 
 from phasecut_solvers import UnitDiagonalSDP
-from phasecut_solvers.numerics import Array, phases
-from phasecut_solvers.problems import smoothed
+from phasecut_solvers.problems import PhaseCutSDP, ReducedForm
 from phasecut_solvers.support import clock, require_count, require_positive, threads_for
 
 from ..estimate import Estimate, estimate_from, fill_of
 from ..problem import as_inpainting
-from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
+from .beliefs import Sites
+from .chains import State, chain, from_fit, understatement
+from .gaussians import DENSE, flops
+from .laplace import Laplace, laplace
+from .noise import MODELS, Noise, residuals
 
-_STEP = 0.7
 _RUNAWAY = 100
-_PRIOR_SMOOTHING = 1.2  # bins: narrow enough to follow the harmonics of speech
-_NODES = (np.arange(12) + 0.5) / 12
+# The models of the noise run side by side for so many iterations, and the likelier goes on.
+_TRIAL = 10
+# A band is started afresh if its residuals have this many times the power of the typical band's;
+# at most so often, and for at most these dense flops.
+_SURPRISING, _RESTARTS, _BUDGET = 3.5, 12, 1e11
+# Under this share of the gap's energy, the posterior is as good as Gaussian.
+_LOW_NOISE = 1e-3
+# Above it, a prior that is learnt from the same data makes the variance too small by about this.
+_OVERCONFIDENCE = 1.5
 
 
 def posterior_mean(
@@ -30,8 +40,9 @@ def posterior_mean(
 ) -> Estimate:
     """Average over the signals that the noisy magnitudes allow, instead of fitting the noise.
 
-    The model is b = |Φ x| + white Gaussian noise, with x a stationary Gaussian signal whose
-    power spectrum is learnt along the way.
+    The model is b = |Φ x| + noise, or b = |Φ x| · exp(noise), whichever foresees each magnitude
+    better from the others. The noise is white and Gaussian, and x is a stationary Gaussian signal
+    whose power spectrum is learnt along the way.
 
     Parameters
     ----------
@@ -40,8 +51,8 @@ def posterior_mean(
     start : Estimate or array, optional
         A good fit, which helps where the noise is low.
     noise : float, optional
-        The standard deviation of the noise on a mirror-averaged magnitude, on the unitary scale.
-        If omitted it is estimated, by expectation-maximisation.
+        The standard deviation of additive noise on a mirror-averaged magnitude, on the unitary
+        scale. If omitted it is estimated along the way.
     iterations : int
     """
     sdp = as_inpainting(sdp)
@@ -49,59 +60,89 @@ def posterior_mean(
     if noise is not None:
         require_positive("noise", noise)
     form = sdp.reduced
-    b, share = form.magnitudes, len(form.gap) / form.length
     fill = np.zeros(len(form.gap)) if start is None else fill_of(sdp, start) / form.unit
-    if share == 0 or not b.any():
+    if len(fill) == 0 or not form.magnitudes.any():
         return replace(estimate_from(sdp, 0 * fill), noise=noise)
 
-    spectrum = form.spectrum(fill)
-    power = smoothed((b**2 + np.abs(spectrum) ** 2) / 2, _PRIOR_SMOOTHING)
-    least = 1e-16 * np.mean(b**2)
-    # A fit spends d of the L / 2 equations, so its residual understates the noise.
-    variance = np.mean((np.abs(spectrum) - b) ** 2) / max(1 - 2 * share, 0.05) + least
-    first_fill, first_variance = fill, variance if noise is None else (noise / form.unit) ** 2
-    trust = np.full(len(b), 0.0 if start is None else 0.5 / variance)
-    sites, losses = Sites(trust, trust * spectrum), []
-    bounds, limits = [side / form.unit for side in sdp.bounds or ()], None
+    given = None if noise is None else (noise / form.unit) ** 2
     with threads_for(len(fill)):
-        for _ in range(iterations):
-            if clock.expired() or not form.affords(4):
-                break
-            if (belief := combine(form, sites, bin_prior=1 / power, limits=limits)) is None:
-                break
-            variance = max(variance if noise is None else (noise / form.unit) ** 2, least)
-            update, variance = _observed(belief, b, variance)
-            sites = sites.towards(update, _STEP)
-            limits = limiting_sites(belief, limits, *bounds) if bounds else None
-            power = smoothed(np.abs(belief.spectrum) ** 2 + belief.variance, _PRIOR_SMOOTHING)
-            fill = belief.fill
-            losses.append(form.loss(np.abs(belief.spectrum)) * sdp.scale)
-    # With almost no noise and barely enough equations, the iteration can run away from a good fit.
-    explained = form.loss(np.abs(spectrum)) + form.length * first_variance
-    if start is not None and not form.loss(np.abs(form.spectrum(fill))) <= _RUNAWAY * explained:
-        fill, variance = first_fill, first_variance
-    level = noise or float(np.sqrt(variance) * form.unit)
-    return replace(estimate_from(sdp, fill * form.unit, losses), noise=level)
+        trials = []
+        for model in _models(form, given):
+            run = chain(sdp, fill, *from_fit(form, fill, model, trusted=start is not None), given)
+            trials.append((_follow(sdp, run, min(_TRIAL, iterations)), run))
+        (last, losses), run = max(trials, key=lambda trial: _likelihood(trial[0][0]))
+        later, more = _follow(sdp, run, iterations - len(losses))
+        last, losses = later or last, losses + more
 
+        # With almost no noise and barely enough equations, it can run away from a good fit.
+        first = form.loss(np.abs(form.spectrum(fill)))
+        variance = given or understatement(form) * first / form.length + 1e-32
+        explained = (first + form.length * variance) * sdp.scale
+        if last is None or (start is not None and not losses[-1] <= _RUNAWAY * explained):
+            level = float(np.sqrt(variance) * form.unit)
+            return replace(estimate_from(sdp, fill * form.unit), noise=level)
+        fill, spread, learnt, _ = _sharpened(sdp, _restarted(sdp, last, given, iterations), given)
 
-def _observed(belief: Belief, b: Array, variance: float) -> tuple[Sites, float]:
-    """The sites for b = |X| + noise, and the expected squared noise.
-
-    The phase integrates to Bessel functions. The radius is summed on a small grid, centred on
-    the product of the cavity's and the observation's Gaussians.
-    """
-    precision, centre = belief.cavity_precision[:, None], np.abs(belief.cavity_mean)[:, None]
-    width = (2 * precision + 1 / variance) ** -0.5
-    peak = (2 * precision * centre + b[:, None] / variance) * width**2
-    low = np.maximum(peak - 4 * width, 0)
-    radii = low + (peak + 4.5 * width - low) * _NODES
-    concentration = 2 * precision * centre * radii
-    bessel = i0e(concentration)
-    mass = radii * bessel * np.exp(-0.5 * ((radii - peak) / width) ** 2)
-    mass /= mass.sum(axis=1, keepdims=True)
-    mean = np.sum(mass * radii * i1e(concentration) / bessel, axis=1)
-    spread = np.sum(mass * radii**2, axis=1) - mean**2
-    sites = matched_sites(
-        belief.cavity_precision, belief.cavity_mean, mean * phases(belief.cavity_mean), spread
+    level = np.sqrt(learnt.variance / (1 if learnt.model == "additive" else form.length))
+    band = np.zeros(sdp.known.shape)
+    band.flat[form.gap] = np.sqrt(spread) * form.unit / np.abs(sdp.measurement.gains)
+    estimate = estimate_from(sdp, fill * form.unit, losses)
+    return replace(
+        estimate, noise=noise or float(level * form.unit), noise_model=learnt.model, band=band
     )
-    return sites, float(np.mean(np.sum(mass * (radii - b[:, None]) ** 2, axis=1)))
+
+
+def _models(form: ReducedForm, given: float | None) -> tuple[str, ...]:
+    """Zeros among other magnitudes are additive noise that was clipped, or rounding."""
+    b = form.magnitudes
+    zeros = np.mean((b == 0) & (form.smoothed(b, 2) > 1e-9 * b.max()))
+    return MODELS[: 1 if given or zeros > 0.005 else 2]
+
+
+def _follow(sdp: PhaseCutSDP, run: Iterator[State], count: int) -> tuple[State | None, list[float]]:
+    """The last of so many iterates, and the loss of each."""
+    last, losses = None, []
+    for last in itertools.islice(run, count):
+        losses.append(sdp.reduced.loss(np.abs(last.belief.spectrum)) * sdp.scale)
+    return last, losses
+
+
+def _likelihood(state: State | None) -> float:
+    return -np.inf if state is None else state.log_likelihood
+
+
+def _restarted(sdp: PhaseCutSDP, state: State, given: float | None, iterations: int) -> State:
+    """A wrong minimum shows as a band that fits worse than noise explains. Try that again."""
+    form, rng = sdp.reduced, np.random.default_rng(0)
+    b, cost = form.magnitudes, iterations * flops(form, extra=state.prior.samples is not None)
+    for _ in range(int(min(_RESTARTS, _BUDGET / cost))):
+        moduli = np.abs(state.belief.spectrum)
+        misses = np.minimum(residuals(state.noise.model, b, moduli) ** 2, 25 * state.noise.variance)
+        is_clear = state.belief.variance < form.smoothed(moduli**2, 3) / 10  # it has a phase at all
+        trouble = form.smoothed(misses, 6)
+        trouble = trouble * is_clear / np.median(trouble)
+        if trouble.max() < _SURPRISING or clock.expired():
+            break
+        afresh = form.smoothed(1.0 * (trouble > 0.7 * trouble.max()), rng.uniform(3, 20)) > 0.03
+        vague = 1 / form.smoothed(b**2, 1)
+        nudge = rng.random() * b * np.exp(2j * np.pi * rng.random(len(b)))
+        sites = state.sites.towards(Sites(vague, vague * nudge), 1.0 * afresh)
+        other = _follow(sdp, chain(sdp, state.belief.fill, sites, state.noise, given), iterations)[
+            0
+        ]
+        state = other if other and other.log_likelihood > state.log_likelihood else state
+    return state
+
+
+def _sharpened(sdp: PhaseCutSDP, state: State, given: float | None) -> Laplace:
+    """Where the noise is low, the likelier model's mode. Elsewhere the mean, with a wider band."""
+    form, fill, variance = sdp.reduced, state.belief.fill, state.belief.fill_variance
+    noise, about = Noise("additive", given) if given else state.noise, None
+    if len(fill) <= DENSE and not sdp.bounds and form.affords(30):
+        about = laplace(form, fill, state.prior, noise, steps=0, learns=False)
+    if about is None or about.variance.sum() > _LOW_NOISE * (fill @ fill):
+        variance = np.maximum(variance, about.variance if about else 0)
+        return Laplace(fill, _OVERCONFIDENCE * variance, noise, -np.inf)
+    noises = [noise] if given else [Noise(model, 1.0) for model in _models(form, given)]
+    modes = (laplace(form, fill, state.prior, each, steps=3, learns=not given) for each in noises)
+    return max(filter(None, modes), key=lambda mode: mode.evidence, default=about)

@@ -170,6 +170,11 @@ def benchmark(
     audio: Audio = None,
     sdpa: Sdpa = None,
     gset: Annotated[Path | None, Option(help="A folder of Gset graphs.")] = None,
+    music: Annotated[
+        Path | None, Option(help="A folder of music, reported beside --audio.")
+    ] = None,
+    images: Annotated[Path | None, Option(help="A folder of PNG photographs.")] = None,
+    mixing: Annotated[Path | None, Option(help="A program of the Mixing method, to race.")] = None,
     frames: Annotated[int, Option(min=1, help="Frames per figure.")] = 50,
     seed: Seed = 0,
     out: Annotated[
@@ -185,7 +190,8 @@ def benchmark(
         require_choice("group", group, GROUPS)
     check_outputs([(out, (".json",))])
     corpus = load_corpus(audio, seed, warn, held_out=True)
-    bench = Bench(corpus, frames, sdpa, measure_unit(), gset)
+    songs = None if music is None else load_corpus(music, seed, warn)
+    bench = Bench(corpus, frames, sdpa, measure_unit(), gset, songs, images, mixing)
     tell = warn if as_json else say
     tell(f"One unit is {bench.unit:.2f} s here; signals: {corpus.fingerprint()}")
     lines = []

@@ -1,17 +1,20 @@
-"""Seeded problems for lifting, cuts and bounds."""
+"""Seeded problems for lifting, cuts, bounds and proofs."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import phasecut_inpaint as pc
+from phasecut_inpaint.measurements import window_array
+from phasecut_inpaint.signals import spectrogram
 from phasecut_solvers.numerics import Array
 
-from .corpus import Case
+from .corpus import Case, Corpus
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -74,3 +77,57 @@ def clipped(clean: Array, source: str = "") -> tuple[Case, tuple[Array, Array]]:
         np.where(missing & (clean < 0), -level, np.inf),
     )
     return Case(source, clean, *pc.degrade(clean, missing), missing), bounds
+
+
+def inexact(seed: int) -> tuple[Array, Callable[[], pc.Result]]:
+    """A small signal, and a call that restores it from magnitudes within a stated error.
+
+    Kinds of signal, mask, measurement, error and method all vary. In two problems of three, every
+    magnitude lies at an edge of its interval.
+    """
+    rng = np.random.default_rng(seed)
+
+    def one_of(*choices: Any) -> Any:
+        return choices[rng.integers(len(choices))]
+
+    kind, length = one_of("frame", "frame", "frame", "image", "stft"), int(rng.integers(16, 49))
+    times = np.arange(length)
+    clean = one_of(
+        rng.standard_normal(length),
+        pc.synthetic_speech(length, seed=seed),
+        np.cos(rng.uniform(0, 3) * times + 1) + 0.01 * rng.standard_normal(length),
+        rng.standard_normal(length) ** 5,
+        1 + rng.random(length),
+    ) * 10.0 ** rng.integers(-6, 7)
+    clean = clean[: length // 4 * 4].reshape(4, -1) if kind == "image" else clean
+    count = int(rng.integers(1, clean.size // 3 + 1))
+    missing = np.roll(np.arange(clean.size) < count, rng.integers(clean.size))
+    missing = one_of(missing, rng.permutation(missing)).reshape(clean.shape)
+    options: dict[str, Any] = {"window": one_of(None, "hamming")}
+    if kind == "stft":
+        options |= {"hop": 3, "layout": "librosa"}
+        exact = spectrogram(clean, 3, window_array(options["window"], (12,)), float)
+    else:
+        options["n_fft"] = one_of(None, length + 7) if kind == "frame" else None
+        exact = pc.degrade(clean, missing, **options)[1]
+        exact = one_of(exact, exact[..., : exact.shape[-1] // 2 + 1])
+    error = 10 ** rng.uniform(-9, -2) * one_of(exact, np.full(exact.shape, exact.mean()))
+    # Moving the magnitudes towards those of a rival signal makes the fit err the most.
+    rival = clean * np.where(missing, 1 + 1e-3 * one_of(1, rng.standard_normal(clean.shape)), 1)
+    towards = np.sign(np.abs(np.fft.fftn(rival)) - np.abs(np.fft.fftn(clean)))
+    shares = [rng.uniform(-1, 1, exact.shape), rng.choice([-1, 1], exact.shape)]
+    shares.append(towards if towards.shape == exact.shape else np.full(exact.shape, one_of(-1, 1)))
+    magnitudes = np.maximum(exact + one_of(*shares) * error, 0)
+    options |= {"error": error, "method": one_of("auto", "auto", "cr", "am")}
+    restore: Any = pc.inpaint_stft if kind == "stft" else pc.inpaint
+    return clean, partial(restore, np.where(missing, np.nan, clean), magnitudes, **options)
+
+
+def stft_case(corpus: Corpus, index: int, gap: int, noise: float = 0) -> Case:
+    """One gap under Hann 512 with a hop of 128, with so many dB of noise on each bin."""
+    source, clean = corpus.frame(index, gap + 4096 + 128)
+    rng = np.random.default_rng([corpus.seed, index, gap])
+    missing = np.roll(np.arange(len(clean)) < gap, 2048 + rng.integers(128))
+    exact = spectrogram(clean, 128, window_array("hann", (512,)))
+    magnitudes = exact * 10 ** (noise * rng.standard_normal(exact.shape, np.float32) / 20)
+    return Case(source, clean, np.where(missing, np.nan, clean), magnitudes, missing)

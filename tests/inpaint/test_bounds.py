@@ -57,7 +57,7 @@ def test_every_result_respects_the_bounds(speech_problem, method, snr):
         ({"bounds": (1, -1)}, "no value lies between 1 and -1"),
         ({"bounds": (0, None)}, "known sample"),
         ({"bounds": 3}, "pair"),
-        ({"bounds": (np.zeros(3), None)}, "1 value or 24"),
+        ({"bounds": (np.zeros(3), None)}, "1 value or shape .24"),
         ({"bounds": (np.nan, None)}, "NaN"),
         ({"bounds": (-1, 1), "solver": "bcd"}, "bcd takes only.*no bounds"),
     ],

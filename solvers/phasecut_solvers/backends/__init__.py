@@ -3,7 +3,7 @@
 from .base import Solver, missing_package
 from .bcd import BCD
 from .conformance import check_conformance
-from .ipm import IPM
+from .ipm import IPM, box_duals, path_flops
 from .lowrank import LowRank
 from .peers import CSDP, QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS
 from .registry import (
@@ -32,6 +32,7 @@ __all__ = [
     "Solver",
     "admit",
     "aimed_at",
+    "box_duals",
     "check",
     "check_conformance",
     "configured",
@@ -41,6 +42,7 @@ __all__ = [
     "list_solvers",
     "missing_package",
     "options_text",
+    "path_flops",
     "read_out",
     "resolve",
     "solve",

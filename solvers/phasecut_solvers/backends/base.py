@@ -114,7 +114,7 @@ class Progress:
         """Add a step, and tell whoever is watching."""
         seconds = self.elapsed() - self.build_time
         step = Step(iteration, seconds, float(objective), float(bound))
-        verbose, on_gap = watcher()
+        verbose, on_gap, _ = watcher()
         if verbose:
             heading = (
                 f"{'step':>6} {'seconds':>9} {'objective':>17} {'lower bound':>17} {'gap':>8}\n"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from ..operators import Fourier
 from ..problems import SDP, PhaseCutSDP, Status, UnitDiagonalSDP
 from ..support import require_positive
 from .base import Solver
@@ -35,7 +36,7 @@ def _cases() -> Iterator[tuple[str, UnitDiagonalSDP, float]]:
 
     signal = rng.standard_normal(12)
     magnitudes = np.abs(np.fft.fft(signal, norm="ortho"))
-    yield "inpainting", PhaseCutSDP(signal, magnitudes, np.arange(12) // 2 == 2), 0.0
+    yield "inpainting", PhaseCutSDP(Fourier(signal, np.arange(12) // 2 == 2), magnitudes), 0.0
 
 
 def _general_failures(backend: Solver, accuracy: float) -> Iterator[str]:

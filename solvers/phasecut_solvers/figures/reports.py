@@ -50,7 +50,10 @@ def inspection_figure(report: Inspection) -> Figure:
     )
     if report.rounds:
         _draw_rounds(axes["bound"], axes["rank"], report.rounds)
-    if report.band is not None and report.mean is not None:
+    if report.band is not None and report.band.ndim == 2:
+        figure.colorbar(axes["band"].imshow(report.band, cmap="Oranges"), location="left")
+        axes["band"].set_title("Undecided: each pixel's standard deviation", fontsize=9)
+    elif report.band is not None and report.mean is not None:
         mean, band = report.mean, 2 * report.band
         shade_gaps(axes["band"], report.band > 0)
         axes["band"].plot(mean, color=PALETTE[0], linewidth=0.9, label="mean estimate")

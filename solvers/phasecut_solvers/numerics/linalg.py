@@ -1,10 +1,15 @@
 """Small dense linear-algebra helpers."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.linalg as sla
+import scipy.sparse.linalg as spla
 from numpy.typing import NDArray
+
+from ..support import clock
 
 Array = NDArray[Any]
 
@@ -46,10 +51,11 @@ def hermitian_part(matrix: Array) -> Array:
     return (matrix + matrix.conj().T) * 0.5
 
 
-def cholesky(matrix: Array) -> Array | None:
+def cholesky(matrix: Array, *, overwrite: bool = False) -> Array | None:
     """The lower Cholesky factor, or None where the matrix is not positive definite."""
     # The transposed view is in Fortran order, which saves LAPACK a transposing copy.
-    root, failed = sla.get_lapack_funcs("potrf", (matrix,))(matrix.conj().T, lower=True)
+    potrf = sla.get_lapack_funcs("potrf", (matrix,))
+    root, failed = potrf(matrix.conj().T, lower=True, overwrite_a=overwrite)
     return None if failed or not np.isfinite(root[-1, -1]) else root
 
 
@@ -77,3 +83,28 @@ def gram_spectrum(factor: Array) -> Array:
     """The eigenvalues of V Vᴴ that its shape allows to be non-zero, largest first."""
     tall = factor if factor.shape[0] >= factor.shape[1] else factor.T
     return np.maximum(np.linalg.eigvalsh(tall.conj().T @ tall)[::-1], 0)
+
+
+def conjugate_gradients(
+    product: Callable[[Array], Array],
+    right: Array,
+    tolerance: float,
+    *,
+    steps: int = 200,
+    preconditioner: Callable[[Array], Array] | None = None,
+    start: Array | None = None,
+) -> Array:
+    """Solve a definite real system to this relative residual, or as far as steps and time go."""
+    shape = (len(right),) * 2
+    operator = spla.LinearOperator(shape, product, dtype=float)
+    helper = preconditioner and spla.LinearOperator(shape, preconditioner, dtype=float)
+    latest = np.zeros(len(right)) if start is None else start.copy()
+
+    def keep(iterate: Array) -> None:
+        latest[:] = iterate
+        if clock.expired():
+            raise TimeoutError
+
+    with suppress(TimeoutError), np.errstate(all="ignore"):
+        spla.cg(operator, right, start, rtol=tolerance, maxiter=steps, M=helper, callback=keep)
+    return latest if np.isfinite(latest).all() else np.zeros(len(right))

@@ -3,12 +3,13 @@
 from .assembly import checked_matrix
 from .bounded import bounded_relaxation
 from .general import FORMULATIONS, SDP, Optimum, finite
-from .inpainting import PhaseCutSDP, decibels_of_fit, is_one_short_gap
+from .inpainting import PhaseCutSDP, decibels_of_fit
 from .origin import Origin, Parent, Readout
 from .quadratic import Placement, Quadratic, as_signs, outer_rows, symmetric_rows
 from .recognition import as_unit_diagonal, simplest_kind
-from .reduced import ReducedForm, smoothed
+from .reduced import ReducedForm
 from .solution import Answer, Residuals, Round, Solution, Status, Step
+from .spread import ellipsoid
 from .unit_diagonal import PARENT_ATTRIBUTE, UnitDiagonalSDP
 
 __all__ = [
@@ -35,10 +36,9 @@ __all__ = [
     "bounded_relaxation",
     "checked_matrix",
     "decibels_of_fit",
+    "ellipsoid",
     "finite",
-    "is_one_short_gap",
     "outer_rows",
     "simplest_kind",
-    "smoothed",
     "symmetric_rows",
 ]

@@ -1,11 +1,11 @@
 """The paper's relaxation: a unit-diagonal SDP whose cost is applied by FFT."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg as sla
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -17,13 +17,15 @@ from ..numerics import (
     affords_lapack,
     cholesky,
     frozen,
+    hermitian_part,
     inner,
     lowest_eigenvalue,
     lowest_eigenvalues,
     phases,
     row_inner,
 )
-from ..support import InputError, real_vector
+from ..operators import Fourier, Measurement, ShortTime
+from ..support import InputError, forget_cached, real_array
 from .declaring import Model
 from .general import FORMULATIONS, SDP, Optimum, Shape, StandardForm, finite
 from .reduced import ReducedForm
@@ -33,24 +35,22 @@ from .unit_diagonal import Repair, UnitDiagonalSDP
 
 # The relative misfits above which a verdict mentions one, and lists its likely causes.
 _VISIBLE_MISFIT, _LARGE_MISFIT = 1e-4, 0.03
-_STORED = ("known", "magnitudes", "missing")
+_MEASUREMENTS: dict[str, Any] = {kind.kind: kind for kind in (Fourier, ShortTime)}
 
 
 class PhaseCutSDP(UnitDiagonalSDP):
     """The SDP of size L + 1 with M = Gᴴ G and G = [Φ_vᴴ Diag(b), -x_v].
 
-    Φ is the unitary DFT and v the set of known samples. `phasecut_inpaint.relax` checks its
-    input and builds one of these.
+    Φ is the unitary DFT and v the set of known samples. For any other measurement A z + c,
+    G = (I - A A⁺) [Diag(b), -c]. `phasecut_inpaint.relax` checks its input and builds one of these.
 
     Parameters
     ----------
-    known : (L,) float array
-        The signal x. Its entries at missing samples are ignored.
+    measurement : Measurement
     magnitudes : (L,) float array
-        b, non-negative and equal to its mirror image.
-    missing : (L,) bool array
+        b over the whole spectrum, non-negative and equal to its mirror image.
     bounds : pair of (d,) arrays, optional
-        Limits on the missing samples. Rounding keeps them, and `bounded_relaxation` states them.
+        Limits on the fill. Rounding keeps them, and `bounded_relaxation` states them.
     """
 
     kind = "inpainting"
@@ -59,21 +59,16 @@ class PhaseCutSDP(UnitDiagonalSDP):
     stiffness = 2  # the rows of M differ by up to 80 dB
 
     def __init__(
-        self,
-        known: Array,
-        magnitudes: Array,
-        missing: Array,
-        bounds: tuple[Array, Array] | None = None,
+        self, measurement: Measurement, magnitudes: Array, bounds: tuple[Array, Array] | None = None
     ) -> None:
-        self.bounds = bounds
-        self.missing = frozen(np.array(missing, bool))
-        self.known = frozen(np.where(self.missing, 0.0, known))
+        self.measurement, self.bounds = measurement, bounds
+        self.known, self.missing = measurement.known, measurement.missing
         self.magnitudes = frozen(np.array(magnitudes, float))
 
     @property
     def size(self) -> int:
         """L + 1."""
-        return len(self.known) + 1
+        return len(self.magnitudes) + 1
 
     @property
     def is_complex(self) -> bool:
@@ -83,30 +78,38 @@ class PhaseCutSDP(UnitDiagonalSDP):
     @cached_property
     def cost(self) -> Array:
         """M as a dense, read-only (L + 1, L + 1) array, built on first use."""
-        b = self.magnitudes
         cost = np.empty((self.size, self.size), complex)
-        cost[:-1, :-1] = sla.circulant(fft.fft(~self.missing, norm="forward")) * np.outer(b, b)
-        cost[:-1, -1] = -b * fft.fft(self.known, norm="ortho")
-        cost[-1, :-1] = cost[:-1, -1].conj()
-        cost[-1, -1] = self.known @ self.known
-        return frozen(cost)
+        for start in range(0, self.size, 64):
+            cost[start : start + 64] = self.apply(
+                np.eye(self.size, min(64, self.size - start), -start)
+            ).T.conj()
+        return frozen(hermitian_part(cost))
 
     @cached_property
     def scale(self) -> float:
         """The signal's energy: the larger of ‖b‖² and ‖x_v‖², or 1 for silence."""
-        return float(max(self.magnitudes @ self.magnitudes, self.known @ self.known)) or 1.0
+        return max(float(self.magnitudes @ self.magnitudes), self.measurement.energy) or 1.0
 
     @cached_property
     def weights(self) -> Array:
         """(L + 1,) b, then ‖x_v‖."""
-        return frozen(np.append(self.magnitudes, np.linalg.norm(self.known)))
+        return frozen(np.append(self.magnitudes, np.sqrt(self.measurement.energy)))
 
     @cached_property
     def reduced(self) -> ReducedForm:
         """The same SDP at size d + 1."""
-        unit = float(np.sqrt(self.scale))
-        half = self.magnitudes[: len(self.known) // 2 + 1]
-        return ReducedForm(self.known / unit, half / unit, np.flatnonzero(self.missing), unit)
+        unit, measurement = float(np.sqrt(self.scale)), self.measurement
+        b = measurement.own(self.magnitudes)
+        return ReducedForm(measurement, b / unit, unit, measurement.known_spectrum / unit)
+
+    @cached_property
+    def _known_spectrum(self) -> Array:
+        return self.measurement.whole(self.measurement.known_spectrum)
+
+    def forget(self) -> None:
+        """Free the tables, where many such problems are kept."""
+        forget_cached(self)
+        forget_cached(self.measurement)
 
     @property
     def product_flops(self) -> float:
@@ -126,7 +129,7 @@ class PhaseCutSDP(UnitDiagonalSDP):
         """The reduced form has a dense constraint per bin."""
         if formulation != "reduced":
             return super().shape(formulation)
-        order = int(self.missing.sum()) + 1
+        order = len(self.measurement.gap) + 1
         return Shape([order], self.size, self.size / 2 * order**2)
 
     def standard_form(self, formulation: str) -> StandardForm:
@@ -139,7 +142,7 @@ class PhaseCutSDP(UnitDiagonalSDP):
         """The reduced form too."""
         if formulation != "reduced":
             return super().declare(formulation, normalised=normalised)
-        weight = (self.size if normalised else self.scale) / len(self.known)
+        weight = (self.size if normalised else self.scale) / (self.size - 1)
         return self._marked(reduced_model(self.reduced, weight), formulation)
 
     def factor_of(self, formulation: str, value: Array) -> Array:
@@ -151,7 +154,7 @@ class PhaseCutSDP(UnitDiagonalSDP):
     def optimum(self, solution: Any) -> Optimum:
         """W, which is real and smaller than U. All optima have the same powers p(W)."""
         form, factor = self.reduced, solution.factor
-        gap = fft.ifft(factor[:-1] * self.magnitudes[:, None], axis=0, norm="ortho")[self.missing]
+        gap = self._fills(factor).T
         root = np.vstack([gap * np.sqrt(form.length) / form.unit, factor[-1:]])
         W = (root @ root.conj().T).real.ravel()
         rows = reduced_standard_form(form).program.constraints[: len(form.magnitudes) + 1, : len(W)]
@@ -170,49 +173,51 @@ class PhaseCutSDP(UnitDiagonalSDP):
     def toy(self) -> SDP:
         """Eight samples."""
         signal = np.cos(np.arange(8.0) ** 2)
-        return PhaseCutSDP(signal, abs(fft.fft(signal, norm="ortho")), signal > 0.9)
+        return PhaseCutSDP(Fourier(signal, signal > 0.9), abs(fft.fft(signal, norm="ortho")))
 
     def to_arrays(self) -> tuple[str, dict[str, Array]]:
         """The arguments that it was made with."""
-        return self.kind, {name: getattr(self, name) for name in _STORED} | (
-            {"bounds": np.array(self.bounds)} if self.bounds else {}
-        )
+        arrays = {"measurement": np.array(self.measurement.kind), "magnitudes": self.magnitudes}
+        arrays |= {"bounds": np.array(self.bounds)} if self.bounds else {}
+        return self.kind, arrays | self.measurement.to_arrays()
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], size: int) -> SDP:
         """Undo `to_arrays`."""
-        known, magnitudes, missing = (finite(arrays, name, size - 1) for name in _STORED)
+        kind = _MEASUREMENTS[str(arrays.get("measurement", Fourier.kind))]
+        names = inspect.signature(kind).parameters
+        measurement = kind(
+            **{n: finite(arrays, n, None, arrays[n].ndim) for n in names if n in arrays}
+        )
+        if measurement.length != size - 1:
+            raise InputError("its signal and its magnitudes differ in size")
         bounds = (arrays["bounds"][0], arrays["bounds"][1]) if "bounds" in arrays else None
-        return PhaseCutSDP(known, magnitudes, missing, bounds)
+        return PhaseCutSDP(measurement, finite(arrays, "magnitudes", size - 1), bounds)
 
     def twist(self) -> Array:
-        """For one gap, the shift of its centre to time zero: the mask is then even."""
-        starts = np.flatnonzero(self.missing & ~np.roll(self.missing, 1))
-        if len(starts) != 1:
-            return super().twist()
-        length, twice_centre = self.size - 1, 2 * starts[0] + self.missing.sum() - 1
-        turns = np.arange(length) * twice_centre % (2 * length)
-        return np.append(np.exp(-1j * np.pi * turns / length), 1)
+        return np.append(self.measurement.twist(), 1)
 
-    def _misfit(self, factor: Array) -> Array:
-        """(r, L) the transpose of G V, with zeros at the missing samples."""
-        spectra = np.multiply(factor[:-1].T, self.magnitudes, order="C")
-        misfit = fft.ifft(spectra, norm="ortho", overwrite_x=True)
-        misfit -= np.multiply.outer(factor[-1], self.known)
-        misfit *= ~self.missing
-        return misfit
+    def _targets(self, factor: Array) -> Array:
+        """(r, L) the transpose of [Diag(b), -c] V: what the fills should add to the spectrum."""
+        spectra = np.multiply(factor[:-1].T, self.magnitudes, order="C", dtype=complex)
+        spectra -= np.multiply.outer(factor[-1], self._known_spectrum)
+        return spectra
+
+    def _fills(self, factor: Array) -> Array:
+        """(r, d) the complex fill of each column."""
+        return self.measurement.complex_fills(self._targets(factor))
 
     def apply(self, factor: Array) -> Array:
         """M V for an (L + 1, r) array V, by two FFTs per column."""
-        misfit = self._misfit(factor)
+        misfit = self.measurement.residual(self._targets(factor))
         product = np.empty(factor.shape, complex)
-        product[-1] = -(misfit @ self.known)
-        product[:-1] = (fft.fft(misfit, norm="ortho", overwrite_x=True) * self.magnitudes).T
+        product[-1] = -(misfit @ self._known_spectrum.conj())
+        product[:-1] = (misfit * self.magnitudes).T
         return product
 
     def objective(self, factor: Array) -> float:
         """‖G V‖², which keeps its relative accuracy down to zero."""
-        misfit = self._misfit(np.reshape(factor, (self.size, -1)))
+        misfit = self.measurement.residual(self._targets(np.reshape(factor, (self.size, -1))))
         return inner(misfit, misfit)
 
     def fill(self, vector: Array) -> Array:
@@ -220,41 +225,42 @@ class PhaseCutSDP(UnitDiagonalSDP):
         anchor = vector[-1]
         if abs(anchor) <= 1e-8 * np.abs(vector).max():
             # No known sample fixes the global phase: take the one that makes the signal most real.
-            signal = fft.ifft(self.magnitudes * vector[:-1])
-            anchor = np.exp(0.5j * np.angle(signal @ signal)) * (np.abs(vector).max() or 1.0)
-        signal = fft.ifft(self.magnitudes * vector[:-1] / anchor, norm="ortho")
-        return self.confined(signal.real[self.missing])
+            spectrum = self.magnitudes * vector[:-1]
+            square = spectrum @ self.measurement.opposite(spectrum)
+            anchor = np.exp(0.5j * np.angle(square)) * (np.abs(vector).max() or 1.0)
+        return self.confined(self._fills(np.append(vector[:-1] / anchor, 1)[:, None])[0].real)
 
     def confined(self, fill: Array) -> Array:
         """(d,) the nearest missing samples that lie within the bounds."""
         return fill if self.bounds is None else np.clip(fill, *self.bounds)
 
     def signal(self, fill: Array) -> Array:
-        """(L,) the known samples, with these in the gaps."""
-        signal = self.known.copy()
-        signal[self.missing] = fill
-        return signal
+        """The known samples, with this fill in the gaps."""
+        return self.measurement.signal(fill)
 
     def band(self, factor: Array) -> Array:
-        """(L,) each sample's standard deviation about the mean estimate, with U as a covariance.
+        """Each sample's standard deviation about the mean estimate, with U as a covariance.
 
         It is the root of the diagonal of W's top block minus its last column's outer product, and
         is zero at known samples.
         """
-        signals = fft.ifft(factor[:-1] * self.magnitudes[:, None], axis=0, norm="ortho")
-        mean = (signals @ factor[-1].conj()).real
-        deviations = signals - np.outer(mean, factor[-1])
-        return np.sqrt(row_inner(deviations, deviations)) * self.missing
+        fills, band = self._fills(factor).T, np.zeros(self.known.shape)
+        deviations = fills - np.outer((fills @ factor[-1].conj()).real, factor[-1])
+        gap, gains = self.measurement.gap, np.abs(self.measurement.gains)
+        band.flat[gap] = np.sqrt(row_inner(deviations, deviations)) / gains
+        return band
 
     def signal_report(self, factor: Array, mean: Array) -> dict[str, Any]:
-        covered = is_one_short_gap(self.missing)
+        covered = self.measurement.theorem_covers()
         return {"mean": self.signal(mean), "band": self.band(factor), "theorem_covers": covered}
 
     def scorer(self, reference: ArrayLike) -> Callable[[Array], float]:
-        truth = real_vector("reference", reference)
-        if len(truth) != (length := len(self.known)):
-            raise InputError(f"reference: has {len(truth)} samples, but the frame has {length}")
-        return partial(decibels_of_fit, truth[self.missing])
+        truth, measurement = real_array("reference", reference), self.measurement
+        if truth.shape != self.known.shape:
+            raise InputError(
+                f"reference: has {truth.size} samples, but the frame has {self.known.size}"
+            )
+        return lambda fill: decibels_of_fit(truth.flat[measurement.gap], fill / measurement.gains)
 
     # A candidate solution of the unrelaxed problem is a fill, so a verdict is about the signal.
 
@@ -262,11 +268,12 @@ class PhaseCutSDP(UnitDiagonalSDP):
         return self.fill(vector)
 
     def cost_of(self, candidate: Array) -> float:
-        misfit = np.abs(fft.fft(self.signal(candidate), norm="ortho")) - self.magnitudes
-        return float(misfit @ misfit)
+        form = self.reduced
+        return form.loss(np.abs(form.spectrum(candidate / form.unit))) * self.scale
 
     def point_of(self, candidate: Array) -> Array:
-        return np.append(phases(fft.fft(self.signal(candidate))), 1)
+        spectrum = self.reduced.spectrum(candidate / self.reduced.unit)
+        return np.append(phases(self.measurement.whole(spectrum)), 1)
 
     # M - Diag ν ⪰ 0 exactly when S(y, t) ⪰ 0, so the certificates work at size d + 1.
 
@@ -289,11 +296,13 @@ class PhaseCutSDP(UnitDiagonalSDP):
             return Repair(form.lift_dual(y, t))
         lowest = lowest_eigenvalue(slack, 0.0)
         half = form.spectra(lowest.vector[None])[0] * (1 - y) / np.maximum(form.magnitudes, 1e-150)
-        whole = np.append(half, half[form.length - len(half) : 0 : -1].conj())
-        # S(1, 1 - ‖x_v‖²) = I, so a step towards that point lifts every eigenvalue.
-        shift = -lowest.bound
-        y, t = (y + shift) / (1 + shift), (t + shift * (1 - form.known @ form.known)) / (1 + shift)
-        escape = np.append(whole, lowest.vector[-1]) if shift > 0 else None
+        # A step towards S(1, t), which is I where every bin is given, lifts every eigenvalue.
+        inside, margin = form.interior
+        if margin <= 0:
+            return Repair(np.zeros(self.size), sharp=False)
+        shift = -lowest.bound / margin
+        y, t = (y + shift) / (1 + shift), (t + shift * inside) / (1 + shift)
+        escape = np.append(self.measurement.whole(half), lowest.vector[-1]) if shift > 0 else None
         return Repair(form.lift_dual(np.minimum(y, 1 - 1e-15), t), escape, lowest.sharp)
 
     def slack_spectrum(self, dual: Array) -> Array:
@@ -320,12 +329,6 @@ class PhaseCutSDP(UnitDiagonalSDP):
             "may be far from the true signal: look for noise, a window, zero padding, the wrong "
             "frame or channel, or a search that failed"
         )
-
-
-def is_one_short_gap(missing: Array) -> bool:
-    """Whether the missing samples are contiguous, round the circle, with d < (L - 1) / 3."""
-    gaps = np.count_nonzero(missing & ~np.roll(missing, 1))
-    return bool(gaps <= 1 and 3 * missing.sum() < len(missing) - 1)
 
 
 def decibels_of_fit(truth: Array, estimate: Array) -> float:

@@ -1,6 +1,7 @@
-"""The inpainting SDP at size d + 1, with its linear maps computed by FFT.
+"""The inpainting SDP at size d + 1, for any linear measurement.
 
-Let A = [Φ_v̄, Φ_v x_v] have rows aₖᴴ and let pₖ(W) = aₖᴴ W aₖ. The relaxation equals
+Let A take [fill, 1] to the spectrum: in the paper it is [Φ_v̄, Φ_v x_v]. With aₖᴴ its rows and
+pₖ(W) = aₖᴴ W aₖ, the relaxation equals
 
     minimise Σₖ cₖ (√pₖ(W) - bₖ)²   over real W ⪰ 0 with W[d, d] = 1,
 
@@ -8,70 +9,58 @@ and its dual is
 
     maximise -Σₖ cₖ bₖ² yₖ / (1 - yₖ) - t   with S = Σₖ cₖ yₖ Re(aₖ aₖᴴ) + t e eᵀ ⪰ 0, y < 1.
 
-Here k runs over the m = L // 2 + 1 distinct bins, and cₖ counts how often each occurs.
+Here k runs over the m distinct bins, and cₖ counts how often each occurs.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import gaussian_filter1d
+import scipy.sparse as sp
 
-from ..numerics import Array, unit_rows
+from ..numerics import Array, hermitian_part, lowest_eigenvalue, unit_rows
+from ..operators import Measurement
 from ..support import clock, fits
 
 # What gathering one entry of a Toeplitz matrix costs, in dense flops.
 _ENTRY_FLOPS = 500.0
-# A direct blur keeps weak values exact beside strong ones, but its time grows with its width.
-_WIDEST_DIRECT = 100
-
-
-def smoothed(values: Array, width: float) -> Array:
-    """Non-negative values under a Gaussian blur of this width, kept clear of zero."""
-    if width <= _WIDEST_DIRECT:
-        blurred = gaussian_filter1d(values, width, mode="mirror")
-    else:
-        damping = np.exp(-0.5 * (np.linspace(0, np.pi, len(values)) * width) ** 2)
-        blurred = np.maximum(fft.idct(fft.dct(values, 1) * damping, 1), 0)
-    return blurred + 1e-12 * blurred.max() + 1e-100
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
     """The data of the reduced form, divided by `unit` so that the signal's energy is about 1."""
 
-    known: Array  # (L,) the signal, zero where it is missing
+    measurement: Measurement
     magnitudes: Array  # (m,) b
-    gap: Array  # (d,) ascending indices of the missing samples
     unit: float
+    known_spectrum: Array  # (m,) the last column of A
 
     @property
     def length(self) -> int:
-        """L."""
-        return len(self.known)
+        """L, the number of bins in the whole spectrum."""
+        return self.measurement.length
 
-    @cached_property
+    @property
     def counts(self) -> Array:
-        """(m,) c: 1 for the real bins, 2 for those with a mirror image."""
-        bins = np.arange(len(self.magnitudes))
-        return np.where(2 * bins % self.length == 0, 1.0, 2.0)
+        """(m,) c."""
+        return self.measurement.counts
+
+    @property
+    def gap(self) -> Array:
+        """(d,) the indices of the samples in the fill."""
+        return self.measurement.gap
 
     @cached_property
-    def known_spectrum(self) -> Array:
-        """(m,) Φ_v x_v, the last column of A."""
-        return fft.rfft(self.known, norm="ortho")
+    def interior(self) -> tuple[float, float]:
+        """A t for which S(1, t) is definite, if any is, and that matrix's lowest eigenvalue."""
+        if self.measurement.is_complete:  # S = I
+            return 1 - float(self.counts @ np.abs(self.known_spectrum) ** 2), 1.0
+        return 1.0, lowest_eigenvalue(self.slack(np.ones(len(self.counts)), 1.0)).bound
 
-    @cached_property
-    def lags(self) -> Array:
-        """(d, d) differences of the missing indices, modulo L."""
-        return np.subtract.outer(self.gap, self.gap) % self.length
-
-    @cached_property
-    def mirror(self) -> Array:
-        """(L,) the distinct bin that stands for each bin."""
-        bins = np.arange(self.length)
-        return np.minimum(bins, self.length - bins)
+    def smoothed(self, values: Array, width: float) -> Array:
+        """(m,) non-negative values, averaged over neighbouring bins."""
+        return self.measurement.smoothed(values, width)
 
     def affords(self, factorisations: float) -> bool:
         """Whether there is time and memory to build and factorise so many (d, d) matrices."""
@@ -81,48 +70,57 @@ class ReducedForm:
 
     def fold(self, values: Array) -> Array:
         """(m,) the average of an (L,) array with its mirror image."""
-        return np.bincount(self.mirror, values) / self.counts
+        return self.measurement.own(values + self.measurement.opposite(values)) / 2
 
     def spectrum(self, fill: Array) -> Array:
-        """(m,) the spectrum of the signal whose gap holds the (d,) samples `fill`."""
-        signal = self.known.copy()
-        signal[self.gap] = fill
-        return fft.rfft(signal, norm="ortho")
+        """(m,) the spectrum of the signal with this (d,) fill."""
+        return self.measurement.forward(fill) + self.known_spectrum
 
     def on_gap(self, spectrum: Array) -> Array:
-        """(d,) the missing samples of the real signal that has this (m,) half spectrum."""
-        return fft.irfft(spectrum, self.length, norm="ortho")[self.gap]
+        """(d,) the adjoint: for a DFT, the missing samples of the signal with this spectrum."""
+        return self.measurement.adjoint(spectrum)
+
+    def nearest_fill(self, spectrum: Array) -> Array:
+        """(d,) the fill whose spectrum is nearest to this one."""
+        return self.measurement.least_squares(spectrum - self.known_spectrum)
 
     def spectra(self, rows: Array) -> Array:
         """(r, m) the spectrum A w for each row w of an (r, d + 1) array."""
-        signals = np.multiply.outer(rows[:, -1], self.known)
-        signals[:, self.gap] = rows[:, :-1]
-        return fft.rfft(signals, norm="ortho")
-
-    def gap_powers(self, block: Array) -> Array:
-        """(m,) the diagonal of Φ_v̄ B Φ_v̄ᴴ for a (d, d) block B: a transform of its lag sums."""
-        sums = np.bincount(self.lags.ravel(), block.ravel(), self.length)
-        return fft.rfft(sums).real / self.length
+        return self.measurement.forward(rows[:, :-1]) + rows[:, -1:] * self.known_spectrum
 
     def powers(self, matrix: Array) -> Array:
         """(m,) p(W). Only the symmetric part of W counts."""
-        cross = np.zeros(self.length)
-        cross[self.gap] = matrix[:-1, -1] + matrix[-1, :-1]
+        matrix = hermitian_part(matrix)
         known = self.known_spectrum
-        border = (fft.rfft(cross, norm="ortho") + matrix[-1, -1] * known) * known.conj()
-        return self.gap_powers(matrix[:-1, :-1]) + border.real
+        border = (
+            self.measurement.forward(2 * matrix[-1, :-1]) + matrix[-1, -1] * known
+        ) * known.conj()
+        return self.measurement.powers(matrix[:-1, :-1]) + border.real
+
+    def lag_form(self) -> tuple[Array, Any]:
+        """p(W) less its corner's part, as an (m, r) matrix times r sparse sums of W's entries."""
+        order = len(self.gap)
+        cosines, sums = self.measurement.lag_form()
+        entries = np.arange((order + 1) ** 2).reshape(order + 1, -1)
+        pick = sp.eye_array(entries.size, format="csr")
+        border = (self.measurement.forward(np.eye(order)) * self.known_spectrum.conj()).real.T
+        parts = [
+            sums @ pick[entries[:-1, :-1].ravel()],
+            pick[entries[-1, :-1]] + pick[entries[:-1, -1]],
+        ]
+        return np.hstack([cosines, border]), sp.vstack(parts, format="csr")
 
     def toeplitz(self, y: Array) -> Array:
-        """(d, d) Φ_v̄ᴴ Diag(y) Φ_v̄, the top block of S. It is Toeplitz for one gap."""
-        return fft.irfft(y, self.length).take(self.lags)
+        """(d, d) T(y), the top block of S. It is Toeplitz for one gap under a DFT."""
+        return self.measurement.gram(y)
 
-    def normal_matrix(self, weights: Array, u: Array) -> Array:
-        """(d, d) Jᵀ Diag(weights) J, with J the Jacobian of |Φ x| where its phases are u.
+    def normal_matrix(self, weights: Array, u: Array, damping: float = 0.0) -> Array:
+        """(d, d) Jᵀ Diag(weights) J + damping · T(weights), with J the Jacobian of the moduli
+        where the phases are u.
 
         Row k of J is cos(θₖ + ωₖ i), and a product of cosines makes this Toeplitz plus Hankel.
         """
-        hankel = np.tile(fft.irfft(weights * u**2, self.length), 2)
-        return (self.toeplitz(weights) + hankel.take(np.add.outer(self.gap, self.gap))) / 2
+        return self.measurement.gram((0.5 + damping) * weights, 0.5 * weights * u**2)
 
     def slack(self, y: Array, t: float) -> Array:
         """(d + 1, d + 1) S(y, t), the adjoint of `powers` plus t in the corner."""
@@ -145,13 +143,11 @@ class ReducedForm:
 
     def lift(self, root: Array) -> Array:
         """(L + 1, r) the factor V of the paper's U, from W = R Rᵀ with R of shape (d + 1, r)."""
-        half = self.spectra(root.T).T
-        upper = half[self.length - len(half) : 0 : -1].conj()
-        return unit_rows(np.vstack([half, upper, root[-1:]]))
+        return unit_rows(np.vstack([self.measurement.whole(self.spectra(root.T)).T, root[-1:]]))
 
     def lift_dual(self, y: Array, t: float) -> Array:
         """(L + 1,) the paper's multipliers ν, in the caller's units."""
-        return np.append(self._multipliers(y)[self.mirror], -t) * self.unit**2
+        return np.append(self._multipliers(y)[self.measurement.mirror], -t) * self.unit**2
 
     def reduce_dual(self, dual: Array) -> tuple[Array, float]:
         """(y, t) from ν, undoing `lift_dual`.

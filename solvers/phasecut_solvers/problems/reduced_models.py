@@ -14,32 +14,25 @@ from .reduced import ReducedForm
 def reduced_model(form: ReducedForm, weight: float) -> Model:
     """Minimise weight · Σ cₖ (√pₖ(W) - bₖ)² over real W ⪰ 0 with W[d, d] = 1.
 
-    The signal is scaled to a mean power of 1. The powers p are written as the cosine transform
-    of the autocorrelation r, which is a sparse function of W.
+    The signal is scaled to a mean power of 1. The powers p are written as a cosine transform of
+    the sums r of W over each lag, which are sparse, plus a term in its last column.
     """
     import cvxpy as cp
 
     L, d = form.length, len(form.gap)
     gain = np.sqrt(L)
-    b, c, x_v = form.magnitudes * gain, form.counts, form.known * gain
-    bins = np.arange(len(b))
-    cosines = np.cos(2 * np.pi * np.outer(bins, bins) / L)
-    by_lag = sp.csr_array(
-        (np.ones(d * d), (form.mirror[form.lags].ravel(), np.arange(d * d))), (len(b), d * d)
-    )
-    cross = (x_v[(form.gap + bins[:, None]) % L] + x_v[(form.gap - bins[:, None]) % L]) * c[:, None]
-
+    b, c = form.magnitudes * gain, form.counts
     W = cp.Variable((d + 1, d + 1), symmetric=True, name="W")
-    r = cp.Variable(len(b), name="r")
     p = cp.Variable(len(b), name="p")
-    autocorrelation = by_lag @ cp.vec(W[:d, :d], order="C") + cross @ W[:d, d] if d else 0
-    known_power = np.abs(form.known_spectrum * gain) ** 2
-    constraints = [
-        p == cosines @ r + known_power * W[d, d],
-        W[d, d] == 1,
-        r == autocorrelation / L,
-        W >> 0,
-    ]
+    powers, lagged = np.abs(form.known_spectrum * gain) ** 2 * W[d, d], []
+    if d:
+        basis, sums = form.lag_form()
+        basis[:, -d:] *= gain
+        sizes = np.linalg.norm(basis, axis=0) + 1e-3
+        r = cp.Variable(len(sizes), name="r")
+        powers += basis / sizes @ r
+        lagged = [r == sp.diags_array(sizes) @ sums @ cp.vec(W, order="C")]
+    constraints = [p == powers, W[d, d] == 1, *lagged, W >> 0]
     loss = c @ p - 2 * (c * b) @ cp.sqrt(p) + c @ b**2
 
     def read() -> dict[str, Array]:

@@ -8,10 +8,9 @@ ellipsoid, and so to a ball.
 import itertools
 
 import numpy as np
-import scipy.linalg as sla
 
-from ..numerics import Array, cholesky, cholesky_solve, phases
-from .reduced import ReducedForm, smoothed
+from ..numerics import Array, cholesky, cholesky_solve, lowest_eigenvalue, phases
+from .reduced import ReducedForm
 
 _POLISHING_STEPS = 4
 
@@ -24,19 +23,36 @@ def spread(form: ReducedForm, y: Array, fill: Array) -> float:
     return min(plain, _ball(form, *polished, fill))
 
 
+def ellipsoid(
+    form: ReducedForm, y: Array, gains: Array | None = None
+) -> tuple[Array, float] | None:
+    """The fill that minimises wᵀ S w, and a positive bound under λ_min(T); or None.
+
+    With `gains` the eigenvalue is that for the samples themselves, and not for the fill.
+    """
+    block = form.toeplitz(y)
+    if (root := cholesky(block)) is None:
+        return None
+    centre = np.zeros(len(block))
+    for _ in range(2):  # the second pass takes out the first's rounding errors
+        centre -= cholesky_solve(root, form.on_gap(y * form.spectrum(centre)))
+    # T - ε I bounds the true T from below, whatever the FFT's rounding.
+    block[np.diag_indices_from(block)] -= 2e-15 * np.abs(y).max()
+    if gains is not None:
+        block *= np.outer(gains, gains)
+    lowest = lowest_eigenvalue(block, accuracy=0.01).bound
+    return (centre, lowest) if lowest > 0 else None
+
+
 def _ball(form: ReducedForm, y: Array, fit: Array, fill: Array) -> float:
     """The ball around all gaps as good as `fit`, widened to hold `fill`.
 
     Any multiple αy with αy < 1 is a certificate too. On exact magnitudes the optimal y is 0 and
     only its direction matters, so a small α gives the smallest ball.
     """
-    block = form.toeplitz(y)
-    if (root := cholesky(block)) is None:
+    if (found := ellipsoid(form, y)) is None or not found[0].any():
         return np.inf
-    centre = -cholesky_solve(root, form.on_gap(y * form.known_spectrum))
-    lowest = sla.eigvalsh(block, subset_by_index=(0, 0))[0] - 1e-15 * np.abs(y).max()
-    if lowest <= 0 or not centre.any():
-        return np.inf
+    centre, lowest = found
     energies = form.counts * form.magnitudes**2
     rounding = 1e-15 * (energies @ np.abs(y))
     linear = y @ (energies - form.counts * np.abs(form.spectrum(centre)) ** 2) + rounding
@@ -55,7 +71,7 @@ def _polished(form: ReducedForm, y: Array, fill: Array) -> tuple[Array, Array] |
     gives a valid ball, so correcting the solver's can only sharpen the proof.
     """
     b = form.magnitudes
-    envelope = smoothed(b**2, 2.0)
+    envelope = form.smoothed(b**2, 2.0)
     for step in itertools.count():
         spectrum = form.spectrum(fill)
         u, gains = phases(spectrum), np.abs(spectrum) / envelope**2

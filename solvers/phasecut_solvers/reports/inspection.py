@@ -52,7 +52,7 @@ class Inspection:
         The exponential of the entropy of the energy-weighted spectrum.
     rounded_costs : dict
         The cost of each rounding's feasible point.
-    mean, band : (L,) array or None
+    mean, band : array or None
         For inpainting: the relaxation's mean estimate, and each sample's standard deviation.
     theorem_covers : bool or None
         For inpainting: see `theorem_covers`.

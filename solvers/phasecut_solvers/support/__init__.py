@@ -6,6 +6,8 @@ from .errors import (
     InputError,
     TooLargeError,
     UnsupportedError,
+    numbers,
+    real_array,
     real_vector,
     require_choice,
     require_count,
@@ -23,9 +25,9 @@ from .fileio import (
     writable,
 )
 from .isolation import Sandbox, peak_resident_size
-from .memory import available_memory, fits, in_words, require_bytes
+from .memory import available_memory, fits, forget_cached, in_words, require_bytes
 from .process import one_thread, output_to, quiet_peers, threads_for
-from .watching import watcher, watching
+from .watching import tell, watcher, watching
 
 __all__ = [
     "InputError",
@@ -37,9 +39,11 @@ __all__ = [
     "available_memory",
     "clock",
     "fits",
+    "forget_cached",
     "html_table",
     "in_words",
     "naming",
+    "numbers",
     "one_thread",
     "output_to",
     "peak_resident_size",
@@ -47,12 +51,14 @@ __all__ = [
     "read_bytes",
     "read_lines",
     "readable",
+    "real_array",
     "real_vector",
     "rehearsal",
     "require_bytes",
     "require_choice",
     "require_count",
     "require_positive",
+    "tell",
     "text_lines",
     "text_table",
     "threads_for",

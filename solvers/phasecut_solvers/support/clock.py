@@ -8,7 +8,7 @@ that cannot be interrupted asks beforehand whether it can be afforded.
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 
@@ -42,6 +42,11 @@ def overtime() -> Iterator[None]:
         yield
     finally:
         _deadlines.reset(token)
+
+
+def share(parts: int) -> AbstractContextManager[None]:
+    """Limit the block to one of so many equal shares of what is left."""
+    return limited(remaining() / parts, spare() / parts)
 
 
 def remaining() -> float:

@@ -41,17 +41,34 @@ def require_positive(name: str, value: object, *, or_zero: bool = False) -> None
         raise InputError(f"{name}: must be a {kind} number, got {value!r}")
 
 
-def real_vector(name: str, values: ArrayLike) -> NDArray[Any]:
-    """`values` as a one-dimensional float64 array; masked entries become NaN."""
+def numbers(name: str, values: ArrayLike | None) -> NDArray[Any]:
+    """`values` as an array of real numbers, copied only to make masked entries NaN."""
     try:
         array = np.asanyarray(values)
     except ValueError as error:
         raise InputError(f"{name}: not an array ({error})") from None
     if array.dtype.kind == "c":
-        hint = "; take np.abs of the spectrum" if name == "magnitudes" else ""
+        hint = "; take np.abs of the spectrum" if name in ("magnitudes", "spectrogram") else ""
         raise InputError(f"{name}: must be real, not complex{hint}")
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name}: must hold numbers, got {array.dtype}")
+    return np.ma.filled(array.astype(float), np.nan) if np.ma.isMA(array) else np.asarray(array)
+
+
+def real_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    """A float64 copy of a signal or an image."""
+    array = numbers(name, values)
+    # Two rows or columns are far likelier to be channels than an image.
+    if array.size == 0 or array.ndim not in (1, 2) or (array.ndim == 2 and min(array.shape) < 3):
+        raise InputError(
+            f"{name}: must be one-dimensional and not empty, or an image; got shape {array.shape}"
+        )
+    return np.array(array, float, order="C")
+
+
+def real_vector(name: str, values: ArrayLike) -> NDArray[Any]:
+    """A one-dimensional float64 copy."""
+    array = numbers(name, values)
     if array.ndim != 1 or array.size == 0:
         raise InputError(f"{name}: must be one-dimensional and not empty, got shape {array.shape}")
-    return np.array(np.ma.filled(array.astype(float), np.nan))
+    return np.array(array, float)

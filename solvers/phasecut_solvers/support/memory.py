@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import psutil
@@ -68,3 +69,10 @@ def require_bytes(needed: float, subject: str, advice: str) -> None:
 def in_words(count: float) -> str:
     """A number of bytes, in MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def forget_cached(value: object) -> None:
+    """Free what an object's cached properties hold. They are worked out again on use."""
+    for name in list(vars(value)):
+        if isinstance(getattr(type(value), name, None), cached_property):
+            del vars(value)[name]

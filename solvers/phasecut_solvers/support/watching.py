@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 
 class Watcher(NamedTuple):
-    """Whether to print the iteration log, and whom to tell each new gap."""
+    """Whether to print the iteration log, and whom to tell each new gap, or a search's news."""
 
     verbose: bool = False
     on_gap: Callable[[float], None] | None = None
+    on_news: Callable[[str], None] | None = None
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -29,3 +30,12 @@ def watching(**changes: Any) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+def tell(news: str) -> None:
+    """Report on a long step, to the log and to the progress line."""
+    verbose, _, on_news = watcher()
+    if verbose:
+        print(news, flush=True)  # noqa: T201
+    if on_news is not None:
+        on_news(news)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from .harness import Bench, Line
+from .measuring import estimated, expectation, images, proofs, recording, stft, windows
 from .own_models import cuts, lifting, modelling
 from .racing import agreement, peers, sdplib
 from .restoring import bounds, noise, reach, scale, speed
@@ -21,5 +22,12 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
         lifting,
         cuts,
         bounds,
+        windows,
+        stft,
+        estimated,
+        recording,
+        images,
+        proofs,
+        expectation,
     )
 }

@@ -1,11 +1,12 @@
 """What every group of measurements is given, and the unit of time."""
 
+import math
 import statistics
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,6 +24,16 @@ class Bench:
     sdplib: Path | None
     unit: float
     gset: Path | None = None
+    music: Corpus | None = None
+    images: Path | None = None
+    #: An outside program of the Mixing method.
+    mixing: Path | None = None
+
+    def sounds(self) -> Iterator[tuple[str, Self]]:
+        """Itself; and with music in place of speech, on two fifths as many frames."""
+        yield "speech", self
+        if self.music is not None:
+            yield "music", replace(self, corpus=self.music, frames=math.ceil(0.4 * self.frames))
 
     def cases(
         self, length: int, fraction: float, snr: float | None = None, share: float = 1

@@ -1,13 +1,13 @@
 """Interior-point iterates for the size-(d + 1) form. `reduced` defines the letters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from ...numerics import Array, cholesky, cholesky_inverse, cholesky_solve, hermitian_part, inner
+from ...numerics import Array, cholesky, cholesky_inverse, hermitian_part, inner
 from ...problems import ReducedForm
-from .reduced_schur import SchurBuilder
+from .reduced_schur import Solve, schur_system
 from .steps import Iterate, advance, feasible_iterate, step_to_boundary
 
 
@@ -20,7 +20,7 @@ def reduced_iterates(form: ReducedForm) -> Iterator[Iterate]:
     W = np.diag(np.append(np.full(order - 1, 1 / (order - 1)), 1.0))
     y, t = np.full(len(form.magnitudes), 0.1), 0.1 / (order - 1)
     root_W, root_S = cholesky(W), cholesky(form.slack(y, t))
-    build = SchurBuilder(form)
+    build = schur_system(form)
     while root_W is not None and root_S is not None:
         newton = _Newton(form, W, y, form.slack(y, t), root_W, root_S)
         objective = form.loss(np.sqrt(newton.p))
@@ -47,19 +47,14 @@ class _Newton:
         self.p = np.maximum(form.powers(W), 1e-30)
 
     def predict_and_correct(
-        self, build: SchurBuilder
+        self, build: Callable[[Array, Array, Array], Solve | None]
     ) -> tuple[Array, Array, Array, float, float] | None:
         """ΔW, ΔS, Δy, Δt and a step length, or None if the Schur matrix is not definite."""
         form, W, S, y, p = self.form, self.W, self.S, self.y, self.p
         b, c = form.magnitudes, form.counts
         S_inverse = cholesky_inverse(self.root_S)
-        schur = build(W, S_inverse)
-        bins = np.arange(len(b))
-        schur[bins, bins] += 2 * p / (c * (1 - y))
-        if (root := cholesky(schur)) is None:
-            schur[np.diag_indices_from(schur)] *= 1 + 1e-12
-            if (root := cholesky(schur)) is None:
-                return None
+        if (solve := build(W, S_inverse, 2 * p / (c * (1 - y)))) is None:
+            return None
 
         def direction(
             target: float, second: Array | None
@@ -72,7 +67,7 @@ class _Newton:
             known = np.append(-misfit, -1.0)
             if free is not None:
                 known += np.append(form.powers(free), free[-1, -1])
-            solved = cholesky_solve(root, known)
+            solved = solve(known)
             d_y, d_t = solved[:-1] / c, float(solved[-1])
             d_S = form.slack(d_y, d_t)
             ratio = d_S @ S_inverse

@@ -13,6 +13,7 @@ from ..base import Progress, Solver, check_options
 from .general import general_iterates
 from .plain import plain_iterates
 from .reduced import reduced_iterates
+from .reduced_schur import schur_cost
 from .steps import Iterate
 
 # Rounding errors are taken to rule after so many iterations that do not better so small a gap.
@@ -54,16 +55,18 @@ class IPM(Solver):
     def memory(self, sdp: SDP) -> float:
         """The Schur matrix and its factor, and some twenty matrices of each cone's order."""
         shape = sdp.shape(formulation := self._form(sdp))
-        if formulation == "reduced":
-            return 4.0 * sdp.size**2 + 120 * shape.power(2) + 64.0 * sdp.size * shape.power(1)
+        if formulation == "reduced" and sdp.reduced is not None:
+            return (
+                schur_cost(sdp.reduced)[1] + 120 * shape.power(2) + 64.0 * sdp.size * shape.power(1)
+            )
         if sdp.unit_diagonal is not None:
             return 120.0 * sdp.size * shape.power(1)
         return 200 * shape.power(2) + 32.0 * shape.rows**2 + 100 * shape.entries
 
     def _longest_step(self, sdp: SDP) -> float:
         shape = sdp.shape(formulation := self._form(sdp))
-        if formulation == "reduced":
-            return 15 * shape.power(3) + sdp.size**2 * (sdp.size / 24 + 1000)
+        if formulation == "reduced" and sdp.reduced is not None:
+            return 15 * shape.power(3) + schur_cost(sdp.reduced)[0]
         if sdp.unit_diagonal is not None:
             return 10.0 * sdp.size * shape.power(2)
         schur = shape.rows * min(200.0 * shape.entries**2 / max(shape.rows, 1), 4 * shape.power(3))

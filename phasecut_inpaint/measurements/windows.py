@@ -1,0 +1,61 @@
+"""Windows, by name or as numbers."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasecut_solvers import InputError
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import numbers
+
+Window = str | tuple[Any, ...] | ArrayLike | None
+
+#: The windows that a misfit is tried against. "boxcar" is none at all.
+COMMON = ("hann", "hamming", "blackman", "root_hann", "bartlett", "blackmanharris", "boxcar")
+SYMMETRIC = "_symmetric"
+
+
+def is_named(window: Window) -> bool:
+    """Whether it is a name, or a name with parameters."""
+    return isinstance(window[0] if isinstance(window, tuple) and window else window, str)
+
+
+def window_array(window: Window, shape: tuple[int, ...]) -> Array:
+    """The window over a signal of this shape. A named one is the product of one for each axis."""
+    if window is None:
+        return np.ones(shape)
+    if is_named(window):
+        return reduce(np.multiply.outer, (_by_name(window, size) for size in shape))
+    values = numbers("window", window).astype(float)
+    if values.shape != shape:
+        raise InputError(f"window: has shape {values.shape}, but the frame has {shape}")
+    if not np.isfinite(values).all() or not values.any():
+        raise InputError("window: must be finite, and not all zero")
+    return values
+
+
+def _by_name(window: Any, size: int) -> Array:
+    from scipy.signal import get_window  # a slow import, which little else needs
+
+    name, *parameters = window if isinstance(window, tuple) else (window,)
+    is_periodic, name = not name.endswith(SYMMETRIC), name.removesuffix(SYMMETRIC)
+    if name == "root_hann":
+        return np.sqrt(get_window("hann", size, is_periodic))
+    try:
+        with np.errstate(all="ignore"):
+            values = get_window((name, *parameters) if parameters else name, size, is_periodic)
+    except (TypeError, ValueError, IndexError) as error:
+        raise InputError(
+            f"window: cannot make {window!r} ({error}); it takes the names of "
+            f"scipy.signal.get_window, such as {', '.join(COMMON[:3])}, or an array"
+        ) from None
+    return window_array(values, (size,))
+
+
+def twin(window: Window) -> str | None:
+    """The symmetric form of a periodic window's name, and the reverse."""
+    if not isinstance(window, str):
+        return None
+    return window.removesuffix(SYMMETRIC) if window.endswith(SYMMETRIC) else window + SYMMETRIC

@@ -1,0 +1,109 @@
+"""One of the problems that a call solves, and what can be said of its answer."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phasecut_solvers import Solution, Tightness, Verdict
+from phasecut_solvers.checks import block_reports, judge, judge_blocks
+from phasecut_solvers.numerics import Array
+
+from .auto import Restoration
+from .estimate import is_exact
+from .problem import Observation
+from .proofs import Ball, confine
+from .search import gauss_newton
+
+# From a loss under this share of the energy, Gauss-Newton shows whether the magnitudes are exact.
+_NEARLY_EXACT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A frame, an image's channel, or the gaps of a recording that share frames.
+
+    Attributes
+    ----------
+    index : tuple
+        `result.signal[index]` is what it covers.
+    place : str
+        The same in words, or empty where it is the whole signal.
+    fit : str
+    solution : Solution or None
+    tightness : Tightness
+    """
+
+    observation: Observation = field(repr=False)
+    found: Restoration = field(repr=False)
+    index: tuple[Any, ...] = (...,)
+    place: str = ""
+    #: Its share of the effort that a call may spend on proofs.
+    share: float = field(default=1.0, repr=False)
+
+    @property
+    def fit(self) -> str:
+        """As for `Result`."""
+        if self.found.estimate.noise is not None:
+            return "posterior-mean"
+        return "exact" if is_exact(self.observation.sdp, self.found.estimate) else "best-found"
+
+    @property
+    def solution(self) -> Solution | None:
+        """Of its relaxation, if that was solved."""
+        return self.found.solution
+
+    @cached_property
+    def tightness(self) -> Tightness:
+        """The verdict on its relaxation, worked out on first use."""
+        sdp, solution = self.observation.sdp, self.solution
+        fill = sdp.measurement.fill_in(self.found.best_fit.signal)
+        caveat = f" {caveat}." if (caveat := sdp.caveat(self.found.best_fit.loss)) else ""
+        if solution is None:
+            why = "Undecided: no relaxation was solved; to have it solved, name a solver."
+            return Tightness(verdict=Verdict.UNDECIDED, explanation=why + caveat)
+        if solution.sdp.origin.parent is not None:  # the relaxation with bounds
+            blocks = block_reports(solution) if solution.has_point else []
+            return judge_blocks(
+                solution, blocks, sdp.cost_of(fill) / solution.sdp.origin.sign, fill
+            )
+        judged = judge(solution, fill)
+        if judged.verdict is Verdict.LOOSE and sdp.bounds:
+            why = "Undecided: the relaxation is loose without the bounds; method 'cr' adds them."
+            return replace(judged, verdict=Verdict.UNDECIDED, explanation=why + caveat)
+        return judged
+
+    @cached_property
+    def witness(self) -> tuple[Array, Array] | None:
+        """A fill that has the magnitudes to about their errors, and those (m,) errors; or None.
+
+        Without one the stated errors are in doubt, and so would be a proof from them. Where none
+        were stated, an exact fit shows the magnitudes to be right to their number type's precision.
+        """
+        sdp, stated, fit = self.observation.sdp, self.observation.error, self.found.estimate
+        form = sdp.reduced
+        if self.fit == "best-found" and (
+            stated is not None or fit.loss < _NEARLY_EXACT * sdp.scale
+        ):
+            fit = min(fit, gauss_newton(sdp, fit), key=lambda estimate: estimate.loss)
+        fill, b = sdp.measurement.fill_in(fit.signal), form.magnitudes * form.unit
+        misses = (np.abs(form.spectrum(fill / form.unit)) * form.unit - b) ** 2
+        # An FFT's rounding errors follow the whole spectrum's size, and not just the bin's own.
+        error = self.observation.precision * (2 * b + 8 * np.sqrt(np.mean(b**2)))
+        if stated is None:
+            return (
+                (fill, error + 4 * np.sqrt(form.smoothed(misses, 3)))
+                if is_exact(sdp, fit)
+                else None
+            )
+        error = error + stated
+        least = min(fit.loss, self.found.best_fit.loss)
+        return (fill, error) if least <= 4 * form.counts @ error**2 + 1e-24 * sdp.scale else None
+
+    @cached_property
+    def ball(self) -> Ball | None:
+        """What is proved to hold the true samples."""
+        if len(self.observation.sdp.measurement.gap) == 0:
+            return Ball(np.empty(0), 0.0)
+        return self.witness and confine(self.observation.sdp, *self.witness, share=self.share)

@@ -1,0 +1,163 @@
+"""A method with its options, applied to checked problems and put together as a result."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasecut_solvers import InputError, Solver, solve
+from phasecut_solvers.backends import resolve
+from phasecut_solvers.checks import ROUNDINGS
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import clock, require_choice, require_count, require_positive
+
+from .alternating import alternate
+from .auto import Restoration, restore, roundable
+from .baselines import janssen, spain
+from .estimate import EXACT, Estimate, estimate_from
+from .parts import Part
+from .problem import Observation, relaxation_of
+from .result import Result
+from .rounding import round_to_signal
+from .search import douglas_rachford
+
+BASELINES: dict[str, Callable[[Array, Array], Array]] = {"spain": spain, "janssen": janssen}
+METHODS = ("auto", "am", "cr", "cr+am", "dr", "gl", *BASELINES)
+_FITS = ("best-found", "posterior-mean", "exact")  # the worst first
+
+
+class MagnitudeWarning(UserWarning):
+    """The magnitudes cannot belong to the known samples. The message gives the likely cause."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of `inpaint` that say how to restore."""
+
+    method: str
+    solver: str | Solver | None
+    rounding: str
+    noise: float | None
+    time_limit: float | None
+    seed: int
+    start: str | Estimate | ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("rounding", self.rounding, ROUNDINGS)
+        require_count("seed", self.seed, 0)
+        if self.solver is not None:
+            resolve(self.solver)
+        if self.time_limit is not None:
+            require_positive("time_limit", self.time_limit)
+        if self.start is not None and self.method != "am":
+            raise InputError(f"start: applies to method 'am', not {self.method!r}")
+        if self.noise is not None:
+            require_positive("noise", self.noise, or_zero=True)
+            if self.method != "auto" or np.isinf(self.noise):
+                raise InputError("noise: must be finite, and applies to method 'auto' alone")
+
+    def needs(self, name: str, magnitudes: object) -> None:
+        """Raise if the method needs magnitudes, and there are none."""
+        if magnitudes is None and self.method not in BASELINES:
+            raise InputError(
+                f"{name}: method {self.method!r} needs them; 'spain' and 'janssen' need none"
+            )
+
+    def apply(self, observation: Observation, count: int = 1, **where: Any) -> Part:
+        """Restore one of a call's `count` parts."""
+        sdp = observation.sdp
+        if self.method == "auto":
+            found = restore(
+                sdp,
+                self.solver,
+                looks_noisy=observation.asymmetry > EXACT * sdp.scale,
+                rounding=self.rounding,
+                noise=None if self.noise is None else self.noise * observation.noise_gain,
+                seed=self.seed,
+                share=1 / count,
+            )
+        else:
+            found = self._plain(sdp)
+        return Part(observation, found, share=1 / count, **where)
+
+    def _plain(self, sdp: PhaseCutSDP) -> Restoration:
+        solution = None
+        if self.method == "dr":
+            estimate = douglas_rachford(sdp)
+        elif self.method in ("am", "gl"):
+            start, momentum = (
+                "zero" if self.start is None else self.start,
+                0.99 * (self.method == "gl"),
+            )
+            estimate = alternate(sdp, start, seed=self.seed, momentum=momentum)
+        else:
+            solution = solve(
+                relaxation_of(sdp), self.solver or "ipm", time_limit=clock.limit_left()
+            )
+            estimate = estimate_from(sdp, np.zeros(len(sdp.reduced.gap)))
+            if roundable(solution):
+                estimate = round_to_signal(solution, self.rounding, seed=self.seed)
+            if self.method == "cr+am":
+                with clock.overtime():
+                    estimate = alternate(sdp, estimate)
+        return Restoration(estimate, estimate, solution)
+
+    def result(
+        self,
+        signal: Array,
+        missing: Array,
+        parts: Sequence[Part],
+        began: float,
+        doubt: str = "",
+    ) -> Result:
+        """Under a time limit this works out the verdict and the proof too, to cover them."""
+        noisy = [part for part in parts if part.fit == "posterior-mean"]
+        levels = [(part.found.estimate.noise or 0) / part.observation.noise_gain for part in noisy]
+        models = [part.found.estimate.noise_model for part in noisy]
+        is_blind = self.method in BASELINES
+        result = Result(
+            signal=signal,
+            missing=missing,
+            method=self.method,
+            fit="blind"
+            if is_blind
+            else min((p.fit for p in parts), key=_FITS.index, default="exact"),
+            loss=np.nan if is_blind else sum(part.found.estimate.loss for part in parts),
+            noise=float(np.sqrt(np.mean(np.square(levels)))) if noisy else None,
+            noise_model=max(models, key=models.count, default=None),
+            solution=parts[0].solution if len(parts) == 1 else None,
+            time=time.perf_counter() - began,
+            parts=tuple(parts),
+            _doubt=doubt,
+        )
+        if self.time_limit is not None:
+            _ = result.tightness, result.proved_ser, result.summary
+        return result
+
+
+def samples_of(part: Part) -> Array:
+    """Its missing samples, as they are written.
+
+    Dividing by a window's edge would blow up a misfit. So where the fit is neither exact nor
+    averaged, each sample is shrunk as far as the misfit could account for it.
+    """
+    sdp, signal = part.observation.sdp, part.found.estimate.signal
+    gains = sdp.measurement.gains**2
+    if part.fit == "best-found" and len(gains):
+        doubt = min(part.found.estimate.loss / sdp.scale, 1.0) * gains.max()
+        shrunk = (
+            sdp.measurement.fill_in(signal) * (gains / (gains + doubt)) * (1 + doubt / gains.max())
+        )
+        signal = signal if np.ptp(gains) < 0.5 * gains.max() else sdp.signal(shrunk)
+    return signal[sdp.missing]
+
+
+def writable_copy(damaged: ArrayLike) -> Array:
+    """A copy in the same floating-point type, or in float64."""
+    signal = np.asarray(damaged)
+    return np.array(signal, signal.dtype if signal.dtype.kind == "f" else float)

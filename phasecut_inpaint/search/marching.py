@@ -1,0 +1,125 @@
+"""Restore a long gap in a spectrogram frame by frame, from its edge inwards.
+
+Where frames overlap by three quarters, each adds only a quarter of new samples: the paper's own
+problem, at a size that is easy. Gauss-Newton over the latest frames then keeps errors from growing.
+"""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.operators import ShortTime
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import clock, tell
+
+from ..bounds import fill_bounds
+from ..estimate import Estimate, estimate_from, is_exact
+from .gaussians import DENSE
+from .newton import gauss_newton
+
+# A step takes frames until it has this many magnitudes per new sample.
+_SURPLUS = 1.35
+# A sample stays new until the frames so far have shown this share of its window's power.
+_SHOWN = 1e-5
+# A step may take so many rounds to reach this relative misfit, or ten times its forerunners'.
+_ROUNDS, _EXACT = 16, 1e-10
+
+#: Searches a section to a relative misfit, for at most so many rounds; gives the fit and misfit.
+Searcher = Callable[[PhaseCutSDP, float, int], tuple[Estimate, float]]
+
+
+def march(sdp: PhaseCutSDP, search: Searcher) -> Estimate | None:
+    """From the left and, if that is not exact, from the right. None where it does not apply."""
+    if sdp.measurement.frames is None:
+        return None
+    count = len(sdp.measurement.frames)
+    forward = _March(sdp, search).run(np.arange(count))
+    if forward is None or is_exact(sdp, forward) or clock.expired():
+        return forward
+    if (backward := _March(sdp, search).run(np.arange(count)[::-1])) is None:
+        return forward
+    return min(forward, backward, _spliced(sdp, forward, backward), key=lambda found: found.loss)
+
+
+def _spliced(sdp: PhaseCutSDP, left: Estimate, right: Estimate) -> Estimate:
+    """Silence hides the sign of what follows it, so join the two where they agree."""
+    gap, size = sdp.measurement.gap, sdp.measurement.frames.shape[1]
+    apart = uniform_filter1d((left.signal - right.signal)[gap] ** 2, size // 2 + 1)
+    on_left = np.arange(len(sdp.known)) < gap[np.argmin(apart)]
+    return estimate_from(sdp, sdp.measurement.fill_in(np.where(on_left, left.signal, right.signal)))
+
+
+class _March:
+    """One pass. `_shown` is the share of each missing sample's power that its frames have shown."""
+
+    def __init__(self, sdp: PhaseCutSDP, search: Searcher) -> None:
+        self._sdp, self._search = sdp, search
+        self._stft = cast(ShortTime, sdp.measurement)
+        self._magnitudes = self._stft.grid(sdp.reduced.magnitudes * sdp.reduced.unit)
+        self._signal = sdp.known.copy()
+        self._power = np.full(len(sdp.known) + 1, np.inf)  # the last entry is the padding's
+        self._power[self._stft.gap] = self._stft.gains**2
+        self._shown = np.where(np.isinf(self._power), np.inf, 0.0)
+        self._limits = np.outer([-np.inf, np.inf], np.ones(len(sdp.known)))
+        if sdp.bounds:
+            self._limits[:, self._stft.gap] = np.array(sdp.bounds) / self._stft.gains
+
+    def run(self, order: Array) -> Estimate | None:
+        frames, size, misfits, start = self._stft.frames, len(self._stft.window), list[float](), 0
+        while start < len(order) and not clock.expired():
+            stop, new = self._next_step(order, start)
+            if len(new) > DENSE:
+                return None
+            step = order[start:stop]
+            if len(new):
+                enough = max(_EXACT, 10 * np.median(misfits)) if misfits else _EXACT
+                section, span = self._section(step, new)
+                # Once a step has failed, those that build on it cannot succeed.
+                is_lost = bool(misfits) and misfits[-1] > enough
+                found, misfit = self._search(section, enough, 1 if is_lost else _ROUNDS)
+                self._signal[span] = found.signal
+                misfits.append(misfit)
+            shares = self._stft.window**2 / self._power[frames[step]]
+            np.add.at(self._shown, frames[step], shares)
+
+            last = frames[step[-1]]
+            recent = np.union1d(new, last[np.isfinite(self._shown[last])])
+            recent = recent[
+                np.argsort(self._shown[recent], kind="stable")[: max(len(new), 7 * size // 8)]
+            ]
+            if len(recent):
+                near = order[max(start - size, 0) : stop]
+                near = near[(frames[near].max(axis=1) >= recent.min())]
+                near = near[np.isin(frames[near], recent).any(axis=1)]
+                section, span = self._section(near, recent)
+                self._signal[span] = gauss_newton(
+                    section, self._signal[span], max_iterations=8
+                ).signal
+            start = stop
+            tell(f"frame {stop} of {len(order)}")
+        return estimate_from(self._sdp, self._stft.fill_in(self._signal))
+
+    def _next_step(self, order: Array, start: int) -> tuple[int, Array]:
+        """Where the step ends, and the samples that it must find."""
+        frames, new, equations = self._stft.frames, np.empty(0, int), 0
+        for stop in range(start + 1, len(order) + 1):
+            frame = frames[order[stop - 1]]
+            new = np.union1d(new, frame[self._shown[frame] < _SHOWN])
+            equations += self._stft.given[order[stop - 1]].sum()
+            if len(frame) / 8 <= len(new) <= equations / _SURPLUS or len(new) > DENSE:
+                break
+        return stop, new
+
+    def _section(self, numbers: Array, samples: Array) -> tuple[PhaseCutSDP, slice]:
+        """The problem of these frames with only these samples missing, and where it lies."""
+        frames, given = self._stft.frames[numbers], self._stft.given[numbers]
+        span = slice(frames[frames >= 0].min(), frames.max() + 1)
+        missing = np.isin(np.arange(span.start, span.stop), samples)
+        inside = np.maximum(frames - span.start, -1)
+        section = ShortTime(self._signal[span], missing, self._stft.window, inside, given)
+        lower, upper = self._limits[:, span][:, missing]
+        bounds = fill_bounds((lower, upper), section) if self._sdp.bounds else None
+        return PhaseCutSDP(section, section.whole(self._magnitudes[numbers][given]), bounds), span

@@ -1,0 +1,208 @@
+"""The search for an exact fit: which method takes each round, and when to stop."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from phasecut_solvers import UnitDiagonalSDP
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.problems import PhaseCutSDP
+from phasecut_solvers.support import clock, require_count, require_positive, tell, watching
+
+from ..estimate import Estimate, estimate_from, is_exact
+from ..problem import as_inpainting
+from .gaussians import DENSE, flops
+from .marching import march
+from .newton import gauss_newton
+from .noise import resembles_noise
+from .propagation import Propagation
+from .reflections import reflections
+
+# A round is Douglas-Rachford's, or a round of propagation with this pull towards the gap's loud
+# stretches. Each method finds fits that the other misses. The pull is for the hardest gaps, which
+# hold a burst with most of the frame's energy.
+_REFLECT = None
+_FIRST = (0.0, 0.0, 0.0)
+_LATER = (_REFLECT, 0.0, 0.0, _REFLECT, 0.3, 0.0, 0.0, _REFLECT, 0.0, 0.0, 0.15, 0.0)
+_LATER_WITH_BOUNDS = (0.3, *[_REFLECT] * 10, 0.15, *[_REFLECT] * 10)
+# The relative misfits under which Gauss-Newton is worth its cost, after each kind of round.
+_NEAR, _NEAR_AFTER_REFLECTING = 3e-4, 3e-3
+# The search has stalled after so many rounds that do not cut the misfit to this share.
+_PATIENCE, _PROGRESS = 100, 0.7
+# With this many unknowns per magnitude or fewer, exact magnitudes are fitted at once.
+_EASY = 0.62
+
+
+def propagate(
+    sdp: UnitDiagonalSDP, *, rounds: int = 60, time_limit: float | None = None, seed: int = 0
+) -> Estimate:
+    """Look for a signal with exactly these magnitudes, and return the best fit found.
+
+    Most rounds are up to 50 iterations of expectation propagation, which keeps a variance per bin,
+    and so commits to a phase only as the other bins come to agree on it. Each starts afresh the
+    bands that do not fit, and keeps the rest. The other rounds are Douglas-Rachford's, from the
+    best fit so far. Gauss-Newton finishes any that comes near.
+
+    Parameters
+    ----------
+    sdp : UnitDiagonalSDP
+        From `relax`.
+    rounds : int
+    time_limit : float, optional
+        Seconds.
+    seed : int
+        Of the restarts. The first round uses no randomness.
+
+    Returns
+    -------
+    Estimate
+        Its history holds the best loss after each round.
+    """
+    sdp = as_inpainting(sdp)
+    require_count("rounds", rounds)
+    require_count("seed", seed, 0)
+    if time_limit is not None:
+        require_positive("time_limit", time_limit)
+    with clock.limited(time_limit):
+        bests = list(itertools.islice(Search(sdp, seed), rounds))
+    return replace(bests[-1], history=tuple(best.loss for best in bests))
+
+
+class Search:
+    """Iterate for the best estimate after each round, until one is exact or time is up.
+
+    Attributes
+    ----------
+    best : Estimate
+        Of least loss.
+    anchor, misfit : Estimate, float
+        The least mean residual so far, with each bin's relative to the power around it.
+    work : float
+        About what the rounds have cost, in dense flops. Unlike a clock it is reproducible.
+    """
+
+    def __init__(self, sdp: PhaseCutSDP, seed: int, *, may_march: bool = True) -> None:
+        self._sdp, self._form, self._seed, self._may_march = sdp, sdp.reduced, seed, may_march
+        self.best = estimate_from(sdp, np.zeros(len(self._form.gap)))
+        self.misfit, self.work, self.count = np.inf, 0.0, 0
+        self.anchor = self._latest = self.best
+        self._mark, self._idle = np.inf, 0
+        self._propagation = Propagation(sdp, seed)
+        self._rounds = self._run()
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return self
+
+    def __next__(self) -> Estimate:
+        next(self._rounds)
+        self.count += 1
+        tell(f"search round {self.count}: misfit {np.sqrt(self.best.loss / self._sdp.scale):.1e}")
+        return self.best
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether it has long got nowhere. The costlier its rounds, the sooner that is said."""
+        return self._idle >= np.clip(1e12 * self.count / (self.work + 1), 12, _PATIENCE)
+
+    @property
+    def has_met_noise(self) -> bool:
+        """Whether what is left of the misfit is noise, as far as a search can tell.
+
+        A wrong minimum fits most bands far better than the others. A search that is wholly lost
+        fits all alike, but never comes back to the same place.
+        """
+        if not self._idle or not resembles_noise(self._form, self._spectrum(self.anchor)):
+            return False
+        apart = np.sum((self._latest.signal - self.anchor.signal) ** 2)
+        is_back = self._idle > 3 and apart <= 0.01 * np.sum(
+            self.anchor.signal[self._sdp.missing] ** 2
+        )
+        return bool(is_back or len(self._form.gap) <= _EASY * len(self._form.magnitudes))
+
+    def offer(self, found: Estimate) -> bool:
+        """Take note of an estimate, and say whether it has the least misfit yet."""
+        self.best = min(self.best, found, key=lambda estimate: estimate.loss)
+        misfit = self._misfit(found)
+        if is_better := misfit < self.misfit:
+            self.anchor, self.misfit = found, misfit
+        return is_better
+
+    def _spectrum(self, estimate: Estimate) -> Array:
+        return self._form.spectrum(self._sdp.measurement.fill_in(estimate.signal) / self._form.unit)
+
+    def _misfit(self, estimate: Estimate) -> float:
+        return float(self._propagation.misfit(self._spectrum(estimate)).mean())
+
+    def _finish(self, found: Estimate, near: float) -> bool:
+        self.best = min(self.best, found, key=lambda estimate: estimate.loss)
+        if self._sdp.bounds or self._misfit(found) < near:
+            with clock.overtime():
+                found = gauss_newton(
+                    self._sdp, found, max_iterations=25 if self._sdp.bounds else 12
+                )
+            self.work += len(found.history) * flops(self._form, extra=True) / 3
+        self._latest, is_better = found, self.offer(found)
+        self._idle += 1
+        if self.misfit < _PROGRESS * self._mark:
+            self._mark, self._idle = self.misfit, 0
+        return is_better
+
+    def _plan(self) -> Iterator[float | None]:
+        form, order = self._form, len(self._form.gap)
+        is_cheap = form.measurement.is_toeplitz or (
+            order <= DENSE / 2 and self._sdp.known.ndim == 1
+        )
+        if not clock.affords(8 * flops(form, extra=bool(self._sdp.bounds))):
+            return itertools.repeat(_REFLECT)
+        if order > DENSE and (self._sdp.bounds or not is_cheap):
+            return itertools.repeat(_REFLECT)
+        if not is_cheap:
+            return itertools.cycle((*[_REFLECT] * 10, 0.0))
+        later = _LATER_WITH_BOUNDS if self._sdp.bounds else _LATER
+        pulls = (pull and pull * (order <= DENSE / 2) for pull in itertools.cycle(later))
+        return itertools.chain(_FIRST, pulls)
+
+    def _run(self) -> Iterator[None]:
+        sdp, form, propagation = self._sdp, self._form, self._propagation
+        if len(form.gap) == 0 or not form.magnitudes.any():
+            yield
+            return
+        if self._may_march and (marched := march(sdp, self._search_section)) is not None:
+            self._finish(marched, 0.0)
+            self._idle = 1  # where it is not exact, it has been tried from both ends
+            propagation.adopt(self._spectrum(marched))
+            propagation.restart(self._spectrum(marched))
+            yield
+        steps = int(np.clip(1e7 / form.length, 100, 5000 if sdp.bounds else 2000))
+        walk: Iterator[Estimate] | None = None
+        for pull in self._plan():
+            if self.count and (is_exact(sdp, self.best) or clock.expired()):
+                return
+            if pull is _REFLECT:
+                walk = walk or reflections(sdp, self.anchor, steps)
+                self.work += steps * (1000.0 * form.length + 1e6)
+                if self._finish(next(walk), _NEAR_AFTER_REFLECTING):
+                    propagation.adopt(self._spectrum(self.anchor))
+                    propagation.restart(self._spectrum(self.anchor))
+            else:
+                found = propagation.run(pull)
+                self.work += len(found.history) * (
+                    flops(form, extra=bool(pull or sdp.bounds)) + 1e7
+                )
+                propagation.restart(self._spectrum(found))
+                if self._finish(found, _NEAR) and not sdp.bounds:
+                    walk = None
+            yield
+
+    def _search_section(
+        self, section: PhaseCutSDP, enough: float, rounds: int
+    ) -> tuple[Estimate, float]:
+        search = Search(section, self._seed, may_march=False)
+        with watching(verbose=False, on_news=None):
+            for _ in itertools.islice(search, rounds):
+                if search.misfit <= enough or search.has_met_noise:
+                    break
+        self.work += search.work
+        return search.anchor, search.misfit

@@ -1,0 +1,196 @@
+"""Magnitudes as people have them: windowed, as a spectrogram, of an image, rounded or noisy."""
+
+import itertools
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import phasecut_inpaint as pc
+from phasecut_inpaint.files import read_image
+from phasecut_inpaint.measurements import printed_error, window_array
+from phasecut_inpaint.signals import spectrogram, synthetic_picture
+from phasecut_solvers.numerics import Array
+from phasecut_solvers.support import peak_resident_size
+
+from ..corpus import Case, Corpus, find_files
+from ..problems import inexact, stft_case
+from .harness import Bench, Line, isolated
+
+_RATE = 16_000
+
+
+def _windowed(cases: list[Case], window: str, n_fft: int | None) -> list[float]:
+    sers = []
+    for case in cases:
+        options: dict[str, Any] = {"window": window, "n_fft": n_fft}
+        result = pc.inpaint(*pc.degrade(case.clean, case.missing, **options), **options)
+        sers.append(pc.ser(case.clean, result.signal, case.missing & ~result.hidden))
+    return sers
+
+
+def windows(bench: Bench) -> Iterator[Line]:
+    """L = 1024 with 25 % missing, scored on the samples that the window shows."""
+    for kind, each in bench.sounds():
+        for window, n_fft in itertools.product(("hamming", "hann"), (None, 2048)):
+            sers = np.array(isolated(_windowed, each.cases(1024, 0.25), window, n_fft))
+            what = f"{kind}, {window}" + f", padded to {n_fft}" * bool(n_fft)
+            yield what, f"{np.sum(sers > 40)}/{len(sers)} above 40 dB"
+
+
+def _from_spectrograms(cases: list[Case], methods: tuple[str, ...]) -> Array:
+    """(methods, 3, cases) SER, seconds and expected SER."""
+    runs = []
+    for method, case in itertools.product(methods, cases):
+        began = time.perf_counter()
+        result = pc.inpaint_stft(*case.arguments, hop=128, method=method)
+        runs.append((case.ser(result.signal), time.perf_counter() - began, result.expected_ser))
+    return np.array(runs, float).reshape(len(methods), -1, 3).swapaxes(1, 2)
+
+
+def stft(bench: Bench) -> Iterator[Line]:
+    """Hann 512 with a hop of 128, in single precision."""
+    for (kind, each), gap in itertools.product(bench.sounds(), (320, 1600, 4000)):
+        cases = [stft_case(each.corpus, index, gap) for index in range(each.frames)]
+        (sers, seconds, _), (theirs, *_) = isolated(_from_spectrograms, cases, ("auto", "gl"))
+        yield (
+            f"{kind}, gap of {gap}",
+            f"{np.sum(sers > 40)}/{len(sers)} above 40 dB, median "
+            f"{np.median(seconds) / bench.unit:.2f} units; fast Griffin-Lim {np.sum(theirs > 40)}, "
+            f"median {np.median(theirs):.1f} dB",
+        )
+
+
+def estimated(bench: Bench) -> Iterator[Line]:
+    """The same with log-normal noise on each bin."""
+    methods = "auto", "am", "gl", "janssen"
+    for (kind, each), gap, noise in itertools.product(bench.sounds(), (320, 800), (1, 3)):
+        cases = [stft_case(each.corpus, index, gap, noise) for index in range(each.frames)]
+        runs = isolated(_from_spectrograms, cases, methods)
+        medians = ", ".join(
+            f"{m} {ser:.1f}" for m, ser in zip(methods, np.median(runs[:, 0], 1), strict=True)
+        )
+        near = np.sum(np.abs(runs[0, 2] - runs[0, 0]) <= 6)
+        yield (
+            f"{kind}, gap of {gap}, {noise} dB per bin",
+            f"median SER {medians} dB; {np.median(runs[0, 1]) / bench.unit:.2f} units; "
+            f"expected SER within 6 dB on {near}/{len(cases)}",
+        )
+
+
+def _long_recording(corpus: Corpus, minutes: float, count: int) -> tuple[float, int, float, float]:
+    """Seconds, the gaps above 40 dB, the inputs' bytes, and the whole process's peak."""
+    length, gap = round(60 * minutes * _RATE), _RATE // 50
+    clean = np.empty((2, length), np.float32)
+    for index, start in enumerate(range(0, clean.size, _RATE)):
+        piece = clean.reshape(-1)[start : start + _RATE]
+        piece[:] = corpus.frame(index, _RATE)[1][: len(piece)]
+    magnitudes = spectrogram(clean, 128, window_array("hann", (512,)))
+    gaps = [slice(s, s + gap) for s in ((np.arange(count) + 0.37) * length / count).astype(int)]
+    truth = [clean[:, span].copy() for span in gaps]
+    for span in gaps:
+        clean[:, span] = np.nan
+    began = time.perf_counter()
+    restored = pc.inpaint_stft(clean, magnitudes, hop=128).signal
+    seconds = time.perf_counter() - began
+    good = sum(
+        np.sum((restored[:, s] - x) ** 2) <= 1e-4 * np.sum(x**2)
+        for s, x in zip(gaps, truth, strict=True)
+    )
+    return seconds, int(good), clean.nbytes + magnitudes.nbytes, peak_resident_size()
+
+
+def recording(bench: Bench) -> Iterator[Line]:
+    """Ten minutes of stereo at 16 kHz, with gaps of 20 ms in both channels."""
+    for count in (2 * bench.frames, 20 * bench.frames):
+        seconds, good, size, peak = isolated(_long_recording, bench.corpus, bench.frames / 5, count)
+        yield (
+            f"{bench.frames / 5:g} minutes, {count} gaps",
+            f"{good} above 40 dB in {seconds / bench.unit:.1f} units; peak {peak / 1e6:.0f} MB, "
+            f"{peak / size:.2f} times the inputs",
+        )
+
+
+def _picture(pixels: Array, fraction: float, is_round: bool) -> tuple[float, float, float]:
+    y, x = np.abs(np.indices(pixels.shape) - 0.47 * len(pixels))
+    reach = np.hypot(x, y) if is_round else np.maximum(x, y)
+    hole = reach <= np.quantile(reach, fraction)
+    problem, began = pc.degrade(pixels, hole), time.perf_counter()
+    restored = pc.inpaint(*problem).signal
+    return pc.ser(pixels, restored, hole), time.perf_counter() - began, peak_resident_size()
+
+
+def images(bench: Bench) -> Iterator[Line]:
+    """The centre of each photograph, with a square or a round hole."""
+    paths: list[Path] = find_files(bench.images, (".png",), "--images") if bench.images else []
+    pictures = {path.stem: np.atleast_3d(read_image(path)[0])[..., 0] for path in paths}
+    for name, pixels in (pictures or {"synthetic": synthetic_picture(512)}).items():
+        for size, fraction, is_round in ((256, 0.35, False), (256, 0.35, True), (512, 0.25, False)):
+            top, left = (np.array(pixels.shape) - size) // 2
+            if min(top, left) >= 0:
+                centre = pixels[top : top + size, left : left + size].astype(float)
+                ser, seconds, peak = isolated(_picture, centre, fraction, is_round)
+                yield (
+                    f"{name}, {size}×{size}, {100 * fraction:.0f} %" + ", round" * is_round,
+                    f"{ser:.0f} dB in {seconds / bench.unit:.2f} units, peak {peak / 1e6:.0f} MB",
+                )
+
+
+def _four_digits(cases: list[Case]) -> Array:
+    """(2, cases) the true and the proved SER, which is 0 where there is none."""
+    sers = []
+    for case in cases:
+        stored = np.array([float(f"{value:.4g}") for value in np.abs(np.fft.rfft(case.clean))])
+        printed = printed_error(stored)
+        result = pc.inpaint(case.damaged, stored, error=printed and printed.error)
+        sers.append((case.ser(result.signal), result.proved_ser or 0))
+    return np.transpose(sers)
+
+
+def _margins(count: int) -> list[float]:
+    margins = []
+    with warnings.catch_warnings(action="ignore", category=pc.MagnitudeWarning):
+        for clean, restore in map(inexact, range(count)):
+            if (result := restore()).proved_ser is not None:
+                margins.append(pc.ser(clean, result.signal, result.missing) - result.proved_ser)
+    return margins
+
+
+def proofs(bench: Bench) -> Iterator[Line]:
+    """`proved_ser` on rounded magnitudes, and against the truth on small problems."""
+    for kind, each in bench.sounds():
+        true, proved = isolated(_four_digits, each.cases(1024, 0.25))
+        yield (
+            f"{kind}, four digits, L = 1024, 25 %",
+            f"median proved {np.median(proved):.1f} dB ({proved.min():.0f} to {proved.max():.0f}), "
+            f"true {np.median(true):.1f} dB",
+        )
+    margins = np.array(isolated(_margins, count := 40 * bench.frames))
+    yield (
+        f"{count} small problems",
+        f"{len(margins)} proved, {np.sum(margins < 0)} above the true SER; "
+        f"the closest is {margins.min():.2g} dB under it",
+    )
+
+
+def _misjudged(cases: list[Case]) -> list[float]:
+    results = [pc.inpaint(*case.arguments) for case in cases]
+    return [
+        (r.expected_ser or np.inf) - c.ser(r.signal) for r, c in zip(results, cases, strict=True)
+    ]
+
+
+def expectation(bench: Bench) -> Iterator[Line]:
+    """`expected_ser` at L = 1024 with 25 % missing, at magnitude SNRs of 0, 10, … 60 dB."""
+    for kind, each in bench.sounds():
+        cases = [
+            each.corpus.case(k, 1024, 0.25, 10 * (k % 7))
+            for k in range(7 * math.ceil(0.4 * each.frames))
+        ]
+        errors = np.array(isolated(_misjudged, cases))
+        by_level = " ".join(map(str, np.sum(np.abs(errors.reshape(-1, 7)) <= 6, axis=0)))
+        yield kind, f"{np.sum(np.abs(errors) <= 6)}/{len(cases)} within 6 dB; by SNR {by_level}"
