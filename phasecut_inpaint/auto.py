@@ -8,7 +8,7 @@ import numpy as np
 
 from phasecut_solvers import Solution, Solver, TooLargeError, Verdict, solve
 from phasecut_solvers.backends import admit, path_flops
-from phasecut_solvers.checks import judge
+from phasecut_solvers.checks import Tightness, judge
 from phasecut_solvers.problems import PhaseCutSDP
 from phasecut_solvers.support import clock
 
@@ -18,10 +18,13 @@ from .proofs import certify_fit
 from .rounding import round_to_signal
 from .search import Search, gauss_newton, posterior_mean
 
-# Rounds of search before the relaxation is solved, and in all where no time limit is given.
-_EARLY_ROUNDS, _MOST_ROUNDS = 12, 300
-# A verdict that was not asked for may cost this many times the search, or these dense flops.
-_VERDICT_SHARE, _TRIFLE = 8, 5e9
+# Rounds of search before a cheap relaxation is solved, before a costly one, and in all.
+_FEW_ROUNDS, _EARLY_ROUNDS, _MOST_ROUNDS = 3, 40, 200
+# A verdict that was not asked for may cost this many times the search, or these dense flops. The
+# certificate, which stops as soon as it can tell, is allowed three times that.
+_VERDICT_SHARE, _TRIFLE = 3, 5e9
+# However long the search was, it gets no more than some seconds.
+_MOST = 1e11
 # Where no fit is exact the relaxation serves the answer too, by its bound and its rounding.
 _SHORT_SOLVE = 5e10
 # On noisy magnitudes, a fit this close to the lower bound is not worth improving.
@@ -38,6 +41,8 @@ class Restoration:
     estimate: Estimate
     best_fit: Estimate
     solution: Solution | None = None
+    #: The verdict, where it has been worked out already.
+    tightness: Tightness | None = None
 
 
 def restore(
@@ -59,17 +64,19 @@ def restore(
         admit(relaxation_of(sdp), solver)
     noisy = looks_noisy if noise is None else noise > 0
     search = Search(sdp, seed)
-    for _ in itertools.islice(search, 1 if noisy else _EARLY_ROUNDS):
-        if not is_exact(sdp, search.best) and search.has_met_noise:
+    early = _FEW_ROUNDS if path_flops(sdp.reduced) < _TRIFLE else _EARLY_ROUNDS
+    for _ in itertools.islice(search, 1 if noisy else early):
+        if not is_exact(sdp, search.best) and (search.has_met_noise or search.has_stalled):
             break
-    budget = share * (_VERDICT_SHARE * search.work + _TRIFLE)
+    budget = share * min(_VERDICT_SHARE * search.work + _TRIFLE, _MOST)
     if solver is None and is_exact(sdp, search.best):
         proof, fill = (
-            certify_fit(sdp, search.best, budget),
+            certify_fit(sdp, search.best, 3 * budget),
             sdp.measurement.fill_in(search.best.signal),
         )
-        if proof is not None and judge(proof, fill).verdict is Verdict.TIGHT and not noise:
-            return Restoration(search.best, search.best, proof)
+        judged = proof and judge(proof, fill)
+        if judged and judged.verdict is Verdict.TIGHT and not noise:
+            return Restoration(search.best, search.best, proof, judged)
 
     solution = _relaxation(
         sdp, solver, budget + share * _SHORT_SOLVE * (not is_exact(sdp, search.best))

@@ -68,7 +68,7 @@ class Part:
             return judge_blocks(
                 solution, blocks, sdp.cost_of(fill) / solution.sdp.origin.sign, fill
             )
-        judged = judge(solution, fill)
+        judged = self.found.tightness or judge(solution, fill)
         if judged.verdict is Verdict.LOOSE and sdp.bounds:
             why = "Undecided: the relaxation is loose without the bounds; method 'cr' adds them."
             return replace(judged, verdict=Verdict.UNDECIDED, explanation=why + caveat)

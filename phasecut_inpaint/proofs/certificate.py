@@ -70,13 +70,22 @@ def dual_direction(form: ReducedForm, fill: Array, budget: float) -> Array | Non
     effect, combined = form.measurement.free_lags(fill * form.unit, 4 * d)
     if not effect.any():
         return _positive_null_vector(form, spectrum, None, budget)
-    wide = effect.shape[1] >= d
-    left, values, right = sla.svd(effect / form.unit, full_matrices=not wide, check_finite=False)
-    rank = int(np.count_nonzero(values > _USABLE * values[0]))
-    if (q := _positive_null_vector(form, spectrum, left[:, rank:], budget)) is None:
+    rest, cancelling = _split(effect / form.unit)
+    if (q := _positive_null_vector(form, spectrum, rest, budget)) is None:
         return None
-    amounts = -(form.on_gap(q * spectrum) @ left[:, :rank] / values[:rank]) @ right[:rank]
-    return q + combined(amounts)
+    return q - combined(cancelling(form.on_gap(q * spectrum)))
+
+
+def _split(effect: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """A basis of the equations that the (d, k) effects leave, and least squares for the others."""
+    order, count = effect.shape
+    if count < order:  # a QR factorisation is several times quicker, where it will do
+        Q, R = sla.qr(effect, check_finite=False)
+        if np.abs(R.diagonal()).min() > np.sqrt(_USABLE) * np.abs(R.diagonal()).max():
+            return Q[:, count:], lambda v: sla.solve_triangular(R[:count], v @ Q[:, :count])
+    left, values, right = sla.svd(effect, full_matrices=count < order, check_finite=False)
+    rank = int(np.count_nonzero(values > _USABLE * values[0]))
+    return left[:, rank:], lambda v: (v @ left[:, :rank] / values[:rank]) @ right[:rank]
 
 
 def _positive_null_vector(

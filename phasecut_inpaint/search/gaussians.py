@@ -16,11 +16,14 @@ from phasecut_solvers.numerics import (
 )
 from phasecut_solvers.operators import smoothed
 from phasecut_solvers.problems import ReducedForm
+from phasecut_solvers.support import clock
 
 #: The largest gap for which the search forms (d, d) matrices.
 DENSE = 2000
 # Below this, a Cholesky factorisation costs no more than Levinson's recursion and its FFTs.
 _SHORT = 64
+# From this order on, a compiled recursion soon repays the import of its compiler.
+_COMPILED = 700
 
 
 class Moments(NamedTuple):
@@ -35,7 +38,7 @@ def flops(form: ReducedForm, *, extra: bool = False) -> float:
     """About what `moments` costs."""
     order, transforms = float(len(form.gap)), 500.0 * form.length
     if form.measurement.is_toeplitz and not extra and order > _SHORT:
-        return 60 * order**2 + 20 * transforms
+        return (100 if order < _COMPILED else 12) * order**2 + 20 * transforms
     return order**2 * (order + 1000) + 20 * transforms if order <= DENSE else 400 * transforms
 
 
@@ -67,9 +70,7 @@ def _by_levinson(measurement: Any, precision: Array, pull: Array) -> Moments | N
     """
     order, steps = len(pull), np.arange(len(pull))
     column = np.fft.irfft(precision, measurement.length)[:order]
-    try:
-        x = sla.solve_toeplitz(column, 1.0 * (steps == 0), check_finite=False)
-    except np.linalg.LinAlgError:
+    if not (x := _first_column_of_inverse(column))[0] > 0:
         return None
     r = np.append(0, x[:0:-1])
     samples = np.cumsum(x**2 - r**2) / x[0]
@@ -84,6 +85,18 @@ def _by_levinson(measurement: Any, precision: Array, pull: Array) -> Moments | N
     mean = np.fft.irfft(X * first - R * second, size)[:order] / x[0]
     totals = measurement.lags.from_diagonals((weighted - steps * plain) / x[0])
     return Moments(mean, measurement.powers_of_totals(totals), samples)
+
+
+def _first_column_of_inverse(column: Array) -> Array:
+    # Compiling, on the very first use, takes a second or two.
+    if len(column) >= _COMPILED and clock.spare() > 4:
+        from .levinson import first_column_of_inverse
+
+        return first_column_of_inverse(column)
+    try:
+        return sla.solve_toeplitz(column, np.eye(1, len(column))[0], check_finite=False)
+    except np.linalg.LinAlgError:
+        return 0 * column
 
 
 def _by_sampling(form: ReducedForm, precision: Array, extra: Any, pull: Array) -> Moments:

@@ -27,6 +27,7 @@ _SHOWN = 1e-5
 # A step may take so many rounds to reach this relative misfit, or ten times its forerunners'.
 _ROUNDS, _EXACT = 16, 1e-10
 
+
 #: Searches a section to a relative misfit, for at most so many rounds; gives the fit and misfit.
 Searcher = Callable[[PhaseCutSDP, float, int], tuple[Estimate, float]]
 

@@ -5,14 +5,13 @@ from numpy.typing import ArrayLike
 
 from phasecut_solvers import UnitDiagonalSDP
 from phasecut_solvers.numerics import Array, cholesky, cholesky_solve, phases
-from phasecut_solvers.problems import ReducedForm
+from phasecut_solvers.problems import PhaseCutSDP, ReducedForm
 from phasecut_solvers.support import clock, require_count, threads_for
 
 from ..estimate import Estimate, estimate_from, fill_of
 from ..problem import as_inpainting
 from .gaussians import DENSE, solve_without_matrix
 
-# The steps end once one gains less than this share of the cost.
 _STALL = 1e-3
 
 
@@ -38,6 +37,13 @@ def gauss_newton(
     """
     sdp = as_inpainting(sdp)
     require_count("max_iterations", max_iterations, 0)
+    return refine(sdp, start, weighted, max_iterations, _STALL)
+
+
+def refine(
+    sdp: PhaseCutSDP, start: Estimate | ArrayLike, weighted: bool, max_iterations: int, stall: float
+) -> Estimate:
+    """`gauss_newton`, until a step gains less than the share `stall` of the cost."""
     form = sdp.reduced
     b, fill = form.magnitudes, sdp.confined(fill_of(sdp, start)) / form.unit
     lower, upper = (side / form.unit for side in sdp.bounds or (-np.inf, np.inf))
@@ -68,7 +74,7 @@ def gauss_newton(
             else:
                 damping = max(10 * damping, 1e-3)
             losses.append(form.loss(np.abs(spectrum)) * sdp.scale)
-            if (1 - _STALL) * before < after < (1 + 1e-6) * before or before <= 1e6 * floor:
+            if (1 - stall) * before < after < (1 + 1e-6) * before or before <= 1e6 * floor:
                 break
     return estimate_from(sdp, fill * form.unit, losses)
 
@@ -77,7 +83,8 @@ def _step(
     form: ReducedForm, weights: Array, u: Array, damping: float, held: Array, right: Array
 ) -> Array:
     """Solve the damped normal equations: by a factorisation, or with no matrix at all."""
-    if len(right) > DENSE:
+    # Heavy damping makes conjugate gradients quick.
+    if len(right) > (DENSE / 3 if damping >= 1e-3 and form.measurement.is_toeplitz else DENSE):
         even, twisted = (0.5 + damping) * weights, 0.5 * weights * u**2
         stiff = held * 1e6 * np.mean(weights)
         return ~held * solve_without_matrix(

@@ -13,8 +13,6 @@ from .beliefs import Belief, Sites, matched_sites
 #: b = |X| + noise, or b = |X| · exp(noise), with white Gaussian noise.
 MODELS = ("additive", "proportional")
 
-# Rounding to significant digits is the least even noise: its bands differ about tenfold in power.
-_EVEN = 100
 _MIDPOINTS = (np.arange(12) + 0.5) / 12
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _WEIGHTS = _WEIGHTS * np.exp(_NODES**2 / 2)
@@ -42,15 +40,14 @@ def residuals(model: str, b: Array, radii: Array) -> Array:
     return np.log(np.maximum(b, 1e-150)) - np.log(np.maximum(radii, 1e-150))
 
 
-def resembles_noise(form: ReducedForm, spectrum: Array) -> bool:
-    """Whether the residuals are of about one size in all bands, or in one proportion to them."""
+def unevenness(form: ReducedForm, spectrum: Array) -> float:
+    """The residuals' power in the worst bands over that in the best, under the fitter model."""
     b = form.magnitudes
     squares = (np.abs(spectrum) - b) ** 2
-    for sizes in (squares, squares / form.smoothed(b**2, 1.0)):
-        low, high = np.quantile(form.smoothed(sizes, 8.0)[b > 0], [0.02, 0.98])
-        if high <= _EVEN * low:
-            return True
-    return False
+    both = (
+        form.smoothed(sizes, 8.0)[b > 0] for sizes in (squares, squares / form.smoothed(b**2, 1.0))
+    )
+    return min(float(np.divide(*np.quantile(local, [0.98, 0.02]))) for local in both)
 
 
 def observe(belief: Belief, b: Array, noise: Noise, leverage: Array | float) -> Observed:

@@ -29,14 +29,14 @@ class Propagation:
         self._sdp, self._form = sdp, sdp.reduced
         self._rng = np.random.default_rng(seed)
         b = self._form.magnitudes
-        self._envelope = self._form.smoothed(b**2, 3)
+        self.envelope = self._form.smoothed(b**2, 3)
         # With its phase unknown, a bin has mean zero and variance b².
-        self._vague = Sites(1 / (b**2 + 0.01 * self._envelope), np.zeros(len(b), complex))
+        self._vague = Sites(1 / (b**2 + 0.01 * self.envelope), np.zeros(len(b), complex))
         self._sites = self._vague
 
     def misfit(self, spectrum: Array) -> Array:
         """(m,) each bin's squared residual, relative to the power around it."""
-        return (np.abs(spectrum) - self._form.magnitudes) ** 2 / self._envelope
+        return (np.abs(spectrum) - self._form.magnitudes) ** 2 / self.envelope
 
     def run(self, pull: float) -> Estimate:
         """One round. `pull` is how strongly the gap's quiet stretches are drawn towards zero."""
@@ -66,7 +66,7 @@ class Propagation:
 
     def adopt(self, spectrum: Array) -> None:
         """Believe a spectrum that was found in another way, as far as it fits."""
-        precision = 0.1 / (self._envelope * (self._form.smoothed(self.misfit(spectrum), 3) + 1e-6))
+        precision = 0.1 / (self.envelope * (self._form.smoothed(self.misfit(spectrum), 3) + 1e-6))
         self._sites = Sites(precision, precision * spectrum)
 
     def restart(self, spectrum: Array) -> None:

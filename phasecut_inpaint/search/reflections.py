@@ -53,12 +53,13 @@ def reflections(
         weights = form.smoothed(b**2, 4) ** -_WHITENING
         values, vectors = np.linalg.eigh(form.toeplitz(weights))
         share *= values[len(values) // 10]
-        inverse = (vectors / (values + share + 1e-12 * values[-1])) @ vectors.T
+        inverse = ((vectors / (values + share + 1e-12 * values[-1])) @ vectors.T).astype(np.float32)
 
     def nearest(spectrum: Array, fill: Array | float) -> Array:
         if inverse is None:
             return (form.nearest_fill(spectrum) + share * fill) / (1 + share)
-        return inverse @ (form.on_gap(weights * (spectrum - known)) + share * fill)
+        # Single precision halves the time, and Gauss-Newton finishes anyway.
+        return inverse @ np.float32(form.on_gap(weights * (spectrum - known)) + share * fill)
 
     for relaxation in itertools.cycle(_RELAXATIONS if tuned and inverse is not None else (1.0,)):
         best, least = v, np.inf

@@ -15,10 +15,11 @@ from ..estimate import Estimate, estimate_from, is_exact
 from ..problem import as_inpainting
 from .gaussians import DENSE, flops
 from .marching import march
-from .newton import gauss_newton
-from .noise import resembles_noise
+from .newton import gauss_newton, refine
+from .noise import unevenness
 from .propagation import Propagation
 from .reflections import reflections
+from .zooming import can_zoom, zoom
 
 # A round is Douglas-Rachford's, or a round of propagation with this pull towards the gap's loud
 # stretches. Each method finds fits that the other misses. The pull is for the hardest gaps, which
@@ -29,10 +30,14 @@ _LATER = (_REFLECT, 0.0, 0.0, _REFLECT, 0.3, 0.0, 0.0, _REFLECT, 0.0, 0.0, 0.15,
 _LATER_WITH_BOUNDS = (0.3, *[_REFLECT] * 10, 0.15, *[_REFLECT] * 10)
 # The relative misfits under which Gauss-Newton is worth its cost, after each kind of round.
 _NEAR, _NEAR_AFTER_REFLECTING = 3e-4, 3e-3
+# It goes on while a step gains this share.
+_STALL, _STALL_WITH_BOUNDS = 0.1, 1e-3
 # The search has stalled after so many rounds that do not cut the misfit to this share.
 _PATIENCE, _PROGRESS = 100, 0.7
 # With this many unknowns per magnitude or fewer, exact magnitudes are fitted at once.
 _EASY = 0.62
+# Noise leaves an `unevenness` of about 10, and seldom 100. A wrong minimum seldom leaves under 100.
+_EVEN, _EVEN_IF_EASY = 30, 100
 
 
 def propagate(
@@ -90,6 +95,7 @@ class Search:
         self.anchor = self._latest = self.best
         self._mark, self._idle = np.inf, 0
         self._propagation = Propagation(sdp, seed)
+        self._rng = np.random.default_rng(seed)
         self._rounds = self._run()
 
     def __iter__(self) -> Iterator[Estimate]:
@@ -113,13 +119,15 @@ class Search:
         A wrong minimum fits most bands far better than the others. A search that is wholly lost
         fits all alike, but never comes back to the same place.
         """
-        if not self._idle or not resembles_noise(self._form, self._spectrum(self.anchor)):
-            return False
-        apart = np.sum((self._latest.signal - self.anchor.signal) ** 2)
-        is_back = self._idle > 3 and apart <= 0.01 * np.sum(
-            self.anchor.signal[self._sdp.missing] ** 2
+        form, anchor = self._form, self.anchor.signal
+        if self._idle and len(form.gap) <= _EASY * len(form.magnitudes):
+            return unevenness(form, self._spectrum(self.anchor)) < _EVEN_IF_EASY
+        is_back = np.sum((self._latest.signal - anchor) ** 2) <= 0.01 * np.sum(
+            anchor[self._sdp.missing] ** 2
         )
-        return bool(is_back or len(self._form.gap) <= _EASY * len(self._form.magnitudes))
+        return bool(
+            self._idle > 8 and is_back and unevenness(form, self._spectrum(self.anchor)) < _EVEN
+        )
 
     def offer(self, found: Estimate) -> bool:
         """Take note of an estimate, and say whether it has the least misfit yet."""
@@ -137,11 +145,13 @@ class Search:
 
     def _finish(self, found: Estimate, near: float) -> bool:
         self.best = min(self.best, found, key=lambda estimate: estimate.loss)
-        if self._sdp.bounds or self._misfit(found) < near:
+        if self._sdp.bounds or can_zoom(self._sdp) or self._misfit(found) < near:
             with clock.overtime():
-                found = gauss_newton(
-                    self._sdp, found, max_iterations=25 if self._sdp.bounds else 12
+                found = refine(
+                    self._sdp, found, True, 25, _STALL_WITH_BOUNDS if self._sdp.bounds else _STALL
                 )
+                if is_exact(self._sdp, found) and found.loss > 1e-26 * self._sdp.scale:
+                    found = gauss_newton(self._sdp, found)
             self.work += len(found.history) * flops(self._form, extra=True) / 3
         self._latest, is_better = found, self.offer(found)
         self._idle += 1
@@ -180,6 +190,10 @@ class Search:
         for pull in self._plan():
             if self.count and (is_exact(sdp, self.best) or clock.expired()):
                 return
+            if self.count and can_zoom(sdp):
+                yield from self._zoom()
+                if is_exact(sdp, self.best) or clock.expired():
+                    return
             if pull is _REFLECT:
                 walk = walk or reflections(sdp, self.anchor, steps)
                 self.work += steps * (1000.0 * form.length + 1e6)
@@ -195,6 +209,20 @@ class Search:
                 if self._finish(found, _NEAR) and not sdp.bounds:
                     walk = None
             yield
+
+    def _zoom(self) -> Iterator[None]:
+        """Rounds of that, until two in a row have not helped."""
+        propagation, misses = self._propagation, 0
+        while misses < 2 and not (is_exact(self._sdp, self.best) or clock.expired()):
+            before = self.misfit
+            fill = self._sdp.measurement.fill_in(self.anchor.signal) / self._form.unit
+            found, work = zoom(self._sdp, fill, propagation.envelope, self._rng)
+            self.work += work
+            self._finish(found, np.inf)
+            misses = 0 if self.misfit < 0.95 * before else misses + 1
+            yield
+        propagation.adopt(self._spectrum(self.anchor))
+        propagation.restart(self._spectrum(self.anchor))
 
     def _search_section(
         self, section: PhaseCutSDP, enough: float, rounds: int

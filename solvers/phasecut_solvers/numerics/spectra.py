@@ -71,7 +71,7 @@ def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
     diagonal = matrix.diagonal().real
     low = float(np.min(diagonal + np.abs(diagonal) - sums))  # Gershgorin's discs
     noise = np.random.default_rng(0).standard_normal(order).astype(matrix.dtype) / np.sqrt(order)
-    value, vector, doubt = _lanczos(lambda v: -(matrix @ v), noise)
+    value, vector, doubt = lanczos(lambda v: -(matrix @ v), noise)
     high = min(-value, ceiling)
     step = 0.0 if -value > ceiling else max(doubt, accuracy * abs(high) / 2, rounding)
     try:
@@ -82,7 +82,7 @@ def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
                 continue
             low = shift
             if high - low > width:
-                value, vector, doubt = _lanczos(found.solve, vector + 0.01 * noise)
+                value, vector, doubt = lanczos(found.solve, vector + 0.01 * noise)
                 high = min(high, low + 1 / value)
                 step = max(2 * doubt / value**2, accuracy * abs(high) / 2 + rounding)
     except Unaffordable:
@@ -124,7 +124,7 @@ def affords_gram_spectrum(factor: Array) -> bool:
 def top_ritz_vector(operator: Callable[[Array], Array], start: Array) -> Array:
     """The leading eigenvector of a Hermitian operator, or a vector of a leading cluster."""
     for _ in range(20):
-        value, start, doubt = _lanczos(operator, start, 12)
+        value, start, doubt = lanczos(operator, start, 12)
         if doubt <= 1e-22 * abs(value) or not clock.affords(0):
             break
     return start
@@ -142,7 +142,7 @@ def _shifted(matrix: Any, shift: float) -> Any:
     return matrix - shift * sp.eye_array(matrix.shape[0], format="csr")
 
 
-def _lanczos(
+def lanczos(
     operator: Callable[[Array], Array], start: Array, steps: int = 30
 ) -> tuple[float, Array, float]:
     """The largest Ritz value, its vector, and a guess at how far below an eigenvalue it lies."""

@@ -9,10 +9,11 @@ import itertools
 
 import numpy as np
 
-from ..numerics import Array, cholesky, cholesky_solve, lowest_eigenvalue, phases
+from ..numerics import Array, cholesky, cholesky_solve, lanczos, phases
 from .reduced import ReducedForm
 
 _POLISHING_STEPS = 4
+_HALVINGS = 6
 
 
 def spread(form: ReducedForm, y: Array, fill: Array) -> float:
@@ -36,12 +37,20 @@ def ellipsoid(
     centre = np.zeros(len(block))
     for _ in range(2):  # the second pass takes out the first's rounding errors
         centre -= cholesky_solve(root, form.on_gap(y * form.spectrum(centre)))
-    # T - ε I bounds the true T from below, whatever the FFT's rounding.
-    block[np.diag_indices_from(block)] -= 2e-15 * np.abs(y).max()
-    if gains is not None:
-        block *= np.outer(gains, gains)
-    lowest = lowest_eigenvalue(block, accuracy=0.01).bound
-    return (centre, lowest) if lowest > 0 else None
+    # T - ε I bounds the true T from below, whatever the rounding of the FFT and of a factorisation.
+    scales = np.ones(len(block)) if gains is None else gains**-2.0
+    margin = block.diagonal() - 4e-15 * np.abs(y).max()
+    roots, start = np.sqrt(scales), np.random.default_rng(0).standard_normal(len(block))
+    lowest = (
+        0.95
+        / lanczos(lambda v: (roots * cholesky_solve(root, roots * v[:, 0]))[:, None], start, 10)[0]
+    )
+    for _ in range(_HALVINGS):
+        np.fill_diagonal(block, margin - lowest * scales)
+        if cholesky(block) is not None:
+            return centre, lowest
+        lowest /= 2
+    return None
 
 
 def _ball(form: ReducedForm, y: Array, fit: Array, fill: Array) -> float:

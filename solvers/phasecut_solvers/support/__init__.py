@@ -1,6 +1,7 @@
 """What knows no mathematics: errors, the clock, memory, processes, files and tables of facts."""
 
 from . import clock
+from .compiling import compiled
 from .display import html_table, text_table
 from .errors import (
     InputError,
@@ -38,6 +39,7 @@ __all__ = [
     "atomic",
     "available_memory",
     "clock",
+    "compiled",
     "fits",
     "forget_cached",
     "html_table",
