@@ -104,7 +104,7 @@ def inpaint_stft(
         if values is not None:
             shape = (-1, *values.shape[-2:])
             errors = None if error is None else error_like(error, values.shape).reshape(shape)
-            said = Claim(values.reshape(shape), hop, window, n_fft, layout, stft)
+            said = Claim(values.reshape(shape), hop, window, n_fft, layout, stft, error is not None)
             found = recognise(channels.samples, channels.missing, said)
             channels = replace(channels, spectrogram=found, errors=errors)
             channels = channels if layout else channels.with_likely_ends()

@@ -72,6 +72,8 @@ class Claim:
     n_fft: int | None
     layout: str | None
     stft: Any
+    #: Whether an error is admitted, which may be in every magnitude alike.
+    is_inexact: bool = False
     scale: str = "linear"
 
     def readings(self, length: int) -> Iterator[Spectrogram]:
@@ -145,13 +147,13 @@ def recognise(samples: Array, missing: Array, claim: Claim) -> Spectrogram:
             "recording or channel, a mel scale, or a shift in time"
         )
         return replace(matching[0].spectrogram, doubt=doubt if np.isfinite(least) else "")
-    return _with_ends(samples, missing, _with_gain(close[0]))
+    return _with_ends(samples, missing, _with_gain(close[0], 0.1 if claim.is_inexact else 1e-3))
 
 
-def _with_gain(fit: _Fit) -> Spectrogram:
+def _with_gain(fit: _Fit, tolerance: float) -> Spectrogram:
     layout = fit.spectrogram.layout
     gain = min(layout.usual_gains, key=lambda gain: round(abs(np.log(fit.gain / gain)), 6))
-    if abs(np.log(fit.gain / gain)) > max(1e-3, 2 * fit.misfit):
+    if abs(np.log(fit.gain / gain)) > max(tolerance, 2 * fit.misfit):
         raise InputError(
             f"spectrogram: its intact frames are {fit.gain:.7g} times the signal's own, which is "
             f"no usual scaling; divide it by that (--gain {1 / fit.gain:.7g})"

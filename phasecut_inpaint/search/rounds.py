@@ -216,7 +216,9 @@ class Search:
         while misses < 2 and not (is_exact(self._sdp, self.best) or clock.expired()):
             before = self.misfit
             fill = self._sdp.measurement.fill_in(self.anchor.signal) / self._form.unit
-            found, work = zoom(self._sdp, fill, propagation.envelope, self._rng)
+            found, work = zoom(
+                self._sdp, fill, propagation.envelope, self._rng, may_widen=self._idle % 7 == 6
+            )
             self.work += work
             self._finish(found, np.inf)
             misses = 0 if self.misfit < 0.95 * before else misses + 1

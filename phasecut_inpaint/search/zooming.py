@@ -5,6 +5,8 @@ signal of 2K samples, whose gap lies at the same share of its length: the same p
 There the relaxation is cheap, and it finds the fits that propagation misses.
 """
 
+import itertools
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
@@ -18,9 +20,12 @@ from phasecut_solvers.support import clock, watching
 from ..estimate import Estimate, estimate_from
 from ..rounding import round_to_signal
 from .newton import gauss_newton
+from .reflections import reflections
 
 # The bins in a band.
 _WIDTHS = (64, 96, 128, 160)
+# A search that is stuck may take wider trouble whole, up to so many bins.
+_WIDEST = 448
 # A band is tried if its misfit is this share of the worst band's.
 _TROUBLED = 0.01
 # Beyond this share of missing samples, few bands have a tight relaxation.
@@ -41,7 +46,7 @@ def can_zoom(sdp: PhaseCutSDP) -> bool:
 
 
 def zoom(
-    sdp: PhaseCutSDP, fill: Array, envelope: Array, rng: np.random.Generator
+    sdp: PhaseCutSDP, fill: Array, envelope: Array, rng: np.random.Generator, *, may_widen: bool
 ) -> tuple[Estimate, float]:
     """This (d,) fill of the reduced form with its worst bands solved again, and the flops spent.
 
@@ -54,6 +59,12 @@ def zoom(
         if trouble.max() < least or clock.expired():
             break
         width, worst = int(rng.choice(_WIDTHS)), int(trouble.argmax())
+        calm = np.append(
+            -1, np.append(np.flatnonzero(trouble < _TROUBLED * trouble[worst]), len(trouble))
+        )
+        extent = np.diff(calm)[np.searchsorted(calm, worst) - 1]
+        if may_widen and extent > _WIDTHS[-1]:
+            width, may_widen = int(min(32 * (extent // 26), _WIDEST)), False
         near = np.arange(max(worst - width // 2, 0), min(worst + width // 2, len(trouble)))
         middle = round(np.average(near, weights=trouble[near]))
         low = int(np.clip(middle - width // 2, 0, len(trouble) - 1 - width))
@@ -61,12 +72,17 @@ def zoom(
         trouble[max(min(middle - width // 3, worst), 0) : max(middle + width // 3, worst + 1)] = 0
 
         section, before = _section(sdp, form.spectrum(fill)[band], form.magnitudes[band])
-        guide = section
-        if rng.random() < _GUIDED:
+        guide, is_wide = section, width > _WIDTHS[-1]
+        if rng.random() < _GUIDED and not is_wide:
             guide = _where_loud(sdp, section, fill, middle, rng)
         with watching(verbose=False, on_gap=None):
-            relaxed = solve(guide, IPM(1e-7), time_limit=clock.limit_left())
+            relaxed = solve(guide, IPM(1e-12 if is_wide else 1e-7), time_limit=clock.limit_left())
         found = gauss_newton(section, round_to_signal(relaxed).signal, max_iterations=15)
+        if is_wide:  # such a band is barely determined, and the rounding only comes near
+            for walked in itertools.islice(reflections(section, found, 2000), 3):
+                found = min(
+                    found, gauss_newton(section, walked), key=lambda estimate: estimate.loss
+                )
         after = section.measurement.transform(found.signal)
         work += path_flops(guide.reduced)
         b = section.reduced.magnitudes * section.reduced.unit

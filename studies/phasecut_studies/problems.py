@@ -8,8 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import phasecut_inpaint as pc
+import phasecut_solvers as ps
 from phasecut_inpaint.measurements import window_array
 from phasecut_inpaint.signals import spectrogram
 from phasecut_solvers.numerics import Array
@@ -131,3 +133,13 @@ def stft_case(corpus: Corpus, index: int, gap: int, noise: float = 0) -> Case:
     exact = spectrogram(clean, 128, window_array("hann", (512,)))
     magnitudes = exact * 10 ** (noise * rng.standard_normal(exact.shape, np.float32) / 20)
     return Case(source, clean, np.where(missing, np.nan, clean), magnitudes, missing)
+
+
+def grid_graph(nodes: int, seed: int = 0) -> ps.UnitDiagonalSDP:
+    """MaxCut's cost on a square torus of about so many nodes, with weights of ±1 as in the Gset."""
+    side = round(nodes**0.5)
+    ring = sp.eye_array(side, k=1) + sp.eye_array(side, k=1 - side)
+    edges = sp.coo_array(sp.kronsum(ring, ring))
+    edges.data = np.random.default_rng(seed).choice([-1.0, 1.0], edges.nnz)
+    weights = edges + edges.T
+    return ps.UnitDiagonalSDP((weights - sp.diags_array(weights.sum(axis=1))) / 4)

@@ -16,7 +16,7 @@ from .registry import (
     resolve,
     split_solvers,
 )
-from .solving import admit, check, formulation_of, read_out, solve, timed_run
+from .solving import admit, check, formulation_of, load_for, read_out, solve, timed_run
 
 __all__ = [
     "BCD",
@@ -40,6 +40,7 @@ __all__ = [
     "formulation_of",
     "installed_names",
     "list_solvers",
+    "load_for",
     "missing_package",
     "options_text",
     "path_flops",

@@ -37,7 +37,7 @@ class Solver(ABC):
     handles_complex: bool = True
     handles_general: bool = False
     keeps_time: bool = False
-    #: What `run` imports, so that loading it can be kept off the clock.
+    #: What `run` imports.
     _modules: tuple[str, ...] = ()
     #: The options that were written beside its name, which an accuracy tier leaves as they are.
     _written: Mapping[str, Any] = {}
@@ -49,6 +49,11 @@ class Solver(ABC):
     def memory(self, sdp: Any) -> float:
         """An estimate of the bytes that `run` needs. A solve that cannot fit is refused."""
         return 0.0
+
+    def _load(self, sdp: Any) -> None:
+        """Load what `run` will need, so that this can be kept off the clock."""
+        for module in self._modules:
+            importlib.import_module(module)
 
     def _form(self, sdp: Any) -> str:
         """The formulation that `run` will use."""

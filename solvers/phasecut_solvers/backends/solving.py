@@ -1,6 +1,5 @@
 """Run a back end on a problem, and check what it returns."""
 
-import importlib
 import math
 import time
 from dataclasses import replace
@@ -96,7 +95,7 @@ def _run_and_check(sdp: SDP, backend: Solver, limit: float, finish: float = math
 
 def _in_a_child(sdp: SDP, backend: Solver, limit: float) -> Solution:
     with Sandbox() as sandbox:
-        outcome = sandbox.call(_load, backend, deadline=clock.spare())
+        outcome = sandbox.call(backend._load, sdp, deadline=clock.spare())
         if outcome.failure is None:
             finish = clock.spare() - 0.1
             seconds = max(min(limit, 0.75 * finish), 1e-6)
@@ -139,14 +138,9 @@ def admit(sdp: SDP, solver: str | Solver) -> Solver:
     return backend
 
 
-def _load(backend: Solver) -> None:
-    for module in backend._modules:
-        importlib.import_module(module)
-
-
 def timed_run(sdp: SDP, backend: Solver, time_limit: float) -> tuple[Answer, float]:
     """The back end's answer, and the seconds that it took."""
-    _load(backend)
+    backend._load(sdp)
     start = time.perf_counter()
     # The back end's own checks leave some of the time to ours.
     with clock.limited(time_limit, 1.25 * time_limit + 0.7):
@@ -169,3 +163,8 @@ def check(sdp: SDP, backend: Solver, answer: Answer, elapsed: float) -> Solution
 def formulation_of(backend: Solver, sdp: SDP) -> str:
     """The formulation on which a back end will run."""
     return backend._form(sdp)
+
+
+def load_for(backend: Solver, sdp: SDP) -> None:
+    """Import and compile what a back end needs for this problem."""
+    backend._load(sdp)

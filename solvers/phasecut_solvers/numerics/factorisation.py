@@ -1,23 +1,31 @@
 """Prove a Hermitian matrix positive definite by a Cholesky factorisation, sparse or dense.
 
-A sparse matrix is eliminated in rounds. Each takes rows of low degree no two of which touch, so
-its pivot block is diagonal and its Schur complement is one sparse product. What has filled in goes
-to LAPACK. Unlike a library's sparse factorisation, this knows the cost of each step beforehand.
+A matrix with the small separators of a grid goes to SuperLU, under a minimum-degree ordering. Any
+other fills in, and a library's sparse code is slow on that. It is eliminated in rounds. Each takes
+rows of low degree no two of which touch, so its pivot block is diagonal and its Schur complement is
+one sparse product, whose cost is known beforehand. What has filled in goes to LAPACK.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+import scipy.sparse.linalg as spla
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..support import clock, fits
+from ..support import clock, fits, threads_for
 from .linalg import Array, cholesky, cholesky_solve
 
 # What one entry of a sparse product, and the overhead of a round, cost in dense flops.
 _ENTRY_FLOPS = 600.0
 _ROUND_FLOPS = 2e7
 _ENTRY_BYTES = 80.0
+# A grid has at least this order, and a band of this many times √n. What SuperLU then needs for each
+# entry: bytes, and dense flops over √n.
+_GRID_FROM, _GRID_WIDTH = 1000, 4
+_GRID_BYTES, _GRID_FLOPS = 1500.0, 500.0
 
 
 class Unaffordable(Exception):
@@ -41,6 +49,11 @@ class Factorisation:
     rounds: list[_Round]
     root: Array
 
+    @property
+    def size(self) -> int:
+        """About the flops of a solve, over four."""
+        return self.root.size
+
     def solve(self, right: Array) -> Array:
         """A⁻¹ B for an (n, k) array B."""
         held = []
@@ -57,8 +70,50 @@ class Factorisation:
         return solved
 
 
-def factorise(matrix: Any) -> Factorisation | None:
+@dataclass(frozen=True)
+class SparseFactorisation:
+    """The same from SuperLU. `solve` is as above, and so is `size`."""
+
+    solve: Callable[[Array], Array]
+    size: int
+
+
+def factorise(matrix: Any) -> Factorisation | SparseFactorisation | None:
     """The factorisation, or None where the matrix is not positive definite."""
+    if sp.issparse(matrix) and _is_like_a_grid(matrix := sp.csr_array(matrix)):
+        return _by_superlu(matrix)
+    return _by_rounds(matrix)
+
+
+def _is_like_a_grid(matrix: Any) -> bool:
+    """Whether it can be renumbered into a band of width about √n."""
+    if (order := matrix.shape[0]) < _GRID_FROM or matrix.nnz > 30 * order:
+        return False
+    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    entries = matrix.tocoo()
+    return bool(
+        np.abs(place[entries.row] - place[entries.col]).max(initial=0) ** 2
+        <= _GRID_WIDTH**2 * order
+    )
+
+
+def _by_superlu(matrix: Any) -> SparseFactorisation | None:
+    order, entries = matrix.shape[0], matrix.nnz * matrix.dtype.itemsize / 8
+    if not fits(_GRID_BYTES * entries) or not clock.affords(_GRID_FLOPS * entries * order**0.5):
+        raise Unaffordable
+    try:
+        lu = spla.splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:  # exactly singular
+        return None
+    # With its pivots on the diagonal, L U is L D Lᴴ.
+    if not np.array_equal(lu.perm_r, lu.perm_c) or not np.all(lu.U.diagonal().real > 0):
+        return None
+    return SparseFactorisation(lu.solve, 4 * lu.nnz)
+
+
+def _by_rounds(matrix: Any) -> Factorisation | None:
     rounds = []
     while sp.issparse(matrix):
         matrix = sp.csr_array(matrix)
@@ -84,7 +139,10 @@ def factorise(matrix: Any) -> Factorisation | None:
     order, width = float(matrix.shape[0]), matrix.dtype.itemsize / 8
     if not fits(24 * width * order**2) or not clock.affords((width * order) ** 2 * order / 3):
         raise Unaffordable
-    root = cholesky(matrix.toarray() if sp.issparse(matrix) else matrix)
+    with threads_for(int(order)):
+        root = (
+            cholesky(matrix.toarray(), overwrite=True) if sp.issparse(matrix) else cholesky(matrix)
+        )
     return None if root is None else Factorisation(rounds, root)
 
 

@@ -90,6 +90,14 @@ def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
     return Lowest(ceiling if low >= ceiling else low - rounding, vector)
 
 
+def is_semidefinite(matrix: Any) -> bool:
+    """Whether one factorisation proves it, beyond its own rounding errors, in time and memory."""
+    try:
+        return factorise(_shifted(matrix, _ROUNDING * float(row_sums(matrix).max()))) is not None
+    except Unaffordable:
+        return False
+
+
 def lowest_eigenvalues(matrix: Any, count: int) -> Array:
     """The `count` smallest eigenvalues, ascending, each as often as it occurs.
 
@@ -177,7 +185,7 @@ def _by_subspace_iteration(matrix: Any, count: int) -> Array:
     block = np.random.default_rng(0).standard_normal((order, width)).astype(matrix.dtype)
     converged = np.empty(0)
     for _ in range(_SUBSPACE_STEPS):
-        if inverse is None or not clock.affords(width * (4 * inverse.root.size + 2e3 * order)):
+        if inverse is None or not clock.affords(width * (4 * inverse.size + 2e3 * order)):
             break
         block = sla.qr(inverse.solve(block), mode="economic", check_finite=False)[0]
         images = matrix @ block

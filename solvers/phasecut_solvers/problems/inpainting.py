@@ -116,6 +116,10 @@ class PhaseCutSDP(UnitDiagonalSDP):
         return 2000.0 * self.size
 
     @property
+    def entry_count(self) -> float:
+        return float(self.size) ** 2
+
+    @property
     def entries(self) -> Array:
         """M, which is dense."""
         return self.cost

@@ -18,6 +18,7 @@ from ..numerics import (
     flat_row,
     frozen,
     inner,
+    is_semidefinite,
     lowest_eigenvalue,
     lowest_eigenvalues,
     phases,
@@ -198,6 +199,8 @@ class UnitDiagonalSDP(SDP):
     floor = -np.inf
     #: The power of the weights that the diagonal of the cost's Hessian follows, roughly.
     stiffness = 1
+    #: The last ν that a factorisation proved feasible, so that checking it again takes none.
+    _proved: Any = None
 
     @property
     def entries(self) -> Any:
@@ -225,18 +228,33 @@ class UnitDiagonalSDP(SDP):
         entries = 20.0 * self._matrix.nnz if sp.issparse(self._matrix) else self._matrix.size
         return 2.0 * entries * (1 + 3 * self.is_complex)
 
+    @property
+    def entry_count(self) -> float:
+        """How many entries of M a row-by-row method visits."""
+        return float(self._matrix.nnz if sp.issparse(self._matrix) else self._matrix.size)
+
     def slack(self, dual: Array) -> Any:
         """M - Diag ν, sparse where M is."""
         return self.entries - sp.diags_array(dual)
 
+    def proves(self, dual: Array) -> bool:
+        """Whether one factorisation shows that M - Diag ν ⪰ 0."""
+        if is_definite := is_semidefinite(self.slack(dual)):
+            self._proved = dual.copy()
+        return is_definite
+
     def feasible_dual(self, dual: Array) -> Repair:
         """Lower ν until M - Diag ν ⪰ 0 is proved."""
+        if np.array_equal(dual, self._proved):
+            return Repair(dual)
         lowest = lowest_eigenvalue(self.slack(dual), 0.0)
         repaired = dual + lowest.bound
         if not lowest.sharp:  # a slack whose diagonal dominates needs no factorisation
             diagonal = self._matrix.diagonal().real
             dominant = diagonal + np.abs(diagonal) - row_sums(self._matrix) * (1 + 1e-14)
             repaired = max(repaired, dominant, key=np.sum)
+        else:
+            self._proved = repaired.copy()
         return Repair(repaired, lowest.vector if lowest.bound < 0 else None, lowest.sharp)
 
     def slack_spectrum(self, dual: Array) -> Array:

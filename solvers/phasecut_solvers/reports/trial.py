@@ -5,7 +5,17 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..backends import Solver, admit, aimed_at, check, create, formulation_of, read_out, timed_run
+from ..backends import (
+    Solver,
+    admit,
+    aimed_at,
+    check,
+    create,
+    formulation_of,
+    load_for,
+    read_out,
+    timed_run,
+)
 from ..checks import dimacs_errors
 from ..problems import SDP, Answer, Solution, Status
 from ..support import (
@@ -66,6 +76,7 @@ def run_trial(
     toy_limit = _WARM_UP_SECONDS if backend.keeps_time else min(_WARM_UP_SECONDS, time_limit + 5)
     with watching(verbose=False, on_gap=None):
         sandbox.call(_warm_up, backend, sdp.toy(), time_limit=toy_limit)
+        sandbox.call(load_for, backend, sdp, time_limit=_WARM_UP_SECONDS)
 
     deadline = time.perf_counter() + time_limit
     best: Trial | None = None

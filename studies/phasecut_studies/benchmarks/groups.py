@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from .graphs import mixing, sparse
 from .harness import Bench, Line
 from .measuring import estimated, expectation, images, proofs, recording, stft, windows
 from .own_models import cuts, lifting, modelling
@@ -22,6 +23,8 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
         lifting,
         cuts,
         bounds,
+        sparse,
+        mixing,
         windows,
         stft,
         estimated,

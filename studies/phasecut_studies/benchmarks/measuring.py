@@ -77,8 +77,7 @@ def estimated(bench: Bench) -> Iterator[Line]:
         near = np.sum(np.abs(runs[0, 2] - runs[0, 0]) <= 6)
         yield (
             f"{kind}, gap of {gap}, {noise} dB per bin",
-            f"median SER {medians} dB; {np.median(runs[0, 1]) / bench.unit:.2f} units; "
-            f"expected SER within 6 dB on {near}/{len(cases)}",
+            f"median SER {medians} dB; expected SER within 6 dB on {near}/{len(cases)}",
         )
 
 

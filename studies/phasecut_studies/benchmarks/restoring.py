@@ -1,5 +1,6 @@
 """Speed, memory and recovery of `inpaint`."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Iterator
@@ -39,6 +40,7 @@ def restoration(
         f"{recovered}/{len(cases)} recovered, "
         + f"{runs['verdict'].count('tight')} tight, " * judged
         + f"median {median / bench.unit:.3f} units ({median:.3f} s), "
+        + f"worst {max(runs['time']) / bench.unit:.2f}, "
         + f"peak {runs['peak'] / 1e6:.0f} MB"
     )
 
@@ -55,14 +57,33 @@ def speed(bench: Bench) -> Iterator[Line]:
 
 
 def reach(bench: Bench) -> Iterator[Line]:
-    """L = 1024 past the relaxation's limit."""
-    for percent in (40, 45):
-        yield f"default call, {percent} %", restoration(bench, bench.cases(1024, percent / 100))
+    """L = 1024 past the relaxation's limit, beside plain Douglas-Rachford."""
+    for kind, each in bench.sounds():
+        for percent in (40, 45, 48):
+            cases = each.cases(
+                1024, percent / 100, share=2 if kind == "speech" and percent < 48 else 0.5
+            )
+            yield f"{kind}, default call, {percent} %", restoration(bench, cases)
+            yield f"{kind}, dr, {percent} %", restoration(bench, cases, judged=False, method="dr")
+    yield (
+        "speech, default call, 40 %, two threads",
+        restoration(bench, bench.cases(1024, 0.4), threads=2),
+    )
 
 
 def scale(bench: Bench) -> Iterator[Line]:
     """Long frames, and how time grows with L and with d."""
-    yield "L = 4096, 30 %", restoration(bench, bench.cases(4096, 0.3, share=0.4))
+    for (kind, each), (length, share) in itertools.product(
+        bench.sounds(), ((4096, 0.4), (16384, 0.2))
+    ):
+        cases = each.cases(length, 0.3, share=share)
+        yield f"{kind}, L = {length}, 30 %", restoration(bench, cases)
+        if kind == "speech":
+            yield f"{kind}, L = {length}, 30 %, two threads", restoration(bench, cases, threads=2)
+            yield (
+                f"{kind}, L = {length}, 30 %, dr",
+                restoration(bench, cases, judged=False, method="dr"),
+            )
     for length, count in ((10240, 1024), (10240, 512), (10240, 256), (5120, 256), (2560, 256)):
         cases = bench.cases(length, count / length, share=0.1)
         yield f"L = {length}, d = {count}", restoration(bench, cases)

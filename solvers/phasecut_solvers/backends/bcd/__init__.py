@@ -1,5 +1,6 @@
 """The paper's block coordinate descent."""
 
 from .solver import BCD
+from .thin import ThinFactor, kernel_is_quick, load_kernel, random_factor
 
-__all__ = ["BCD"]
+__all__ = ["BCD", "ThinFactor", "kernel_is_quick", "load_kernel", "random_factor"]

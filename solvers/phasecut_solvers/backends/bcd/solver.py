@@ -1,4 +1,4 @@
-"""Block coordinate descent: the paper's Algorithm 2. `bcd_blocked` is its tuned twin."""
+"""Block coordinate descent: the paper's Algorithm 2. `blocked` and `thin` are its tuned twins."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from ...problems import Answer, Status, UnitDiagonalSDP
 from ...support import InputError, require_count, require_positive, threads_for
 from ..base import Progress, Solver
 from .blocked import blocked_sweeps
+from .thin import kernel_is_quick, load_kernel, thin_sweeps
 
 
 def sweep(M: Array, U: Array, barrier: float) -> Array:
@@ -51,12 +52,19 @@ class BCD(Solver):
         "iteration_limit".
     blocked : bool
         False runs the algorithm as printed: the same iterates, far more slowly.
+    rank : int, optional
+        Sweep a random factor with this many columns, in compiled code, and not the paper's U = I.
+        That is the Mixing method. It keeps a sparse cost sparse, and √(2n) columns are enough.
+    momentum : float
+        With `rank`: overshoot each update by this share of it, in [0, 1).
     """
 
     sweeps: int = 10
     barrier: float = 0.0
     tolerance: float | None = None
     blocked: bool = True
+    rank: int | None = None
+    momentum: float = 0.0
 
     name = "bcd"
     keeps_time = True
@@ -68,23 +76,42 @@ class BCD(Solver):
             raise InputError(f"barrier: must be below 1, got {self.barrier}")
         if self.tolerance is not None:
             require_positive("tolerance", self.tolerance)
+        require_positive("momentum", self.momentum, or_zero=True)
+        if self.rank is not None:
+            require_count("rank", self.rank)
+        if self.momentum >= 1 or (self.momentum and self.rank is None):
+            raise InputError(f"momentum: must be below 1, and needs a rank; got {self.momentum}")
+        if self.rank is not None and (self.barrier or not self.blocked):
+            raise InputError("rank: a barrier needs full rank, and so does the printed algorithm")
+
+    def _load(self, sdp: UnitDiagonalSDP) -> None:
+        if self.rank is not None:
+            load_kernel()
 
     def with_tolerance(self, tolerance: float) -> Self:
         """A copy that sweeps until it reaches this accuracy, up to 100 000 times."""
         return replace(self, tolerance=tolerance, sweeps=max(self.sweeps, 100_000))
 
     def memory(self, sdp: UnitDiagonalSDP) -> float:
-        """About seven dense matrices of order n."""
+        """About seven dense matrices of order n; or the cost's entries, and some thin factors."""
+        if self.rank is not None:
+            return 100 * sdp.entry_count + 100.0 * sdp.size * self.rank
         return 56.0 * sdp.size * sdp.shape("as-written").power(1)
 
     def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
+        if self.rank is not None:
+            sweep_flops = 20 * (sdp.entry_count + 50 * sdp.size) * self.rank
+            return sweep_flops if kernel_is_quick() else np.inf
         per_entry = (8 if self.barrier else 2) if self.blocked else 300
         return per_entry * sdp.size * sdp.shape("as-written").power(2)
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
         """Sweep until the count, the tolerance or the time limit is reached."""
         progress = Progress(time_limit)
-        sweeps = (blocked_sweeps if self.blocked else readable_sweeps)(sdp, self.barrier)
+        if self.rank is not None:
+            sweeps = thin_sweeps(sdp, self.rank, self.momentum)
+        else:
+            sweeps = (blocked_sweeps if self.blocked else readable_sweeps)(sdp, self.barrier)
         progress.built()
         status, next_check = Status.ITERATION_LIMIT, 1
         with threads_for(sdp.size):

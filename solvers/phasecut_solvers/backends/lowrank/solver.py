@@ -10,7 +10,11 @@ from ...numerics import Array, unit_rows
 from ...problems import Answer, Status, UnitDiagonalSDP
 from ...support import require_count, threads_for
 from ..base import Progress, Solver, check_options
+from ..bcd import kernel_is_quick, load_kernel, random_factor
+from .sweeping import sweep_to_proof
 from .trust_region import TrustRegion
+
+_SWEPT_FROM = 400
 
 
 @dataclass(frozen=True)
@@ -18,16 +22,17 @@ class LowRank(Solver):
     """Burer-Monteiro with a rank staircase; for large sparse problems.
 
     It ends at some optimum, often not the one of highest rank. No n×n matrix is formed for a
-    sparse cost or an inpainting problem.
+    sparse cost or an inpainting problem. A sparse cost of order 400 or more starts with compiled
+    sweeps of `BCD`, and needs second-order steps only if those bring no proof.
 
     Parameters
     ----------
     tolerance : float
         Certified relative gap at which to stop.
     max_iterations : int
-        Trust-region steps, over all ranks.
+        Batches of sweeps and trust-region steps, over all ranks.
     rank : int, optional
-        Columns to start with. The default is about √n / 3, and at least 2.
+        Columns to start with. The default is about √n / 3, or for sweeps 16 to 48.
     seed : int
         Of the random start.
     """
@@ -46,24 +51,48 @@ class LowRank(Solver):
         if self.rank is not None:
             require_count("rank", self.rank)
 
+    def _first_rank(self, sdp: UnitDiagonalSDP) -> int:
+        rank = max(2, round(math.sqrt(sdp.size) / 3))
+        if _is_swept(sdp):  # the ranks of the Gset's optima; a loose tolerance needs fewer
+            rank = 8 * math.ceil(
+                (6 + 1.7 * sdp.size**0.25 * (1 if self.tolerance < 1e-4 else 0.25)) / 8
+            )
+        return min(self.rank or rank, sdp.size)
+
+    def _load(self, sdp: UnitDiagonalSDP) -> None:
+        if _is_swept(sdp):
+            load_kernel()
+
     def memory(self, sdp: UnitDiagonalSDP) -> float:
-        """A dozen factors of the largest rank, and the reduced slack of an inpainting problem."""
+        """A dozen factors of a likely rank, and the reduced slack of an inpainting problem."""
         slack = 0.0 if sdp.reduced is None else 40 * sdp.shape("reduced").power(2)
-        return 96.0 * sdp.shape("as-written").power(1) * _enough_columns(sdp) + slack
+        columns = min(_enough_columns(sdp), 3 * self._first_rank(sdp))
+        return 96.0 * sdp.shape("as-written").power(1) * columns + slack
 
     def _longest_step(self, sdp: UnitDiagonalSDP) -> float:
         # A few products by the cost, and passes over a factor that wait on memory.
-        return (sdp.product_flops + 3000.0 * sdp.size) * 4 * (self.rank or math.sqrt(sdp.size) / 3)
+        return (sdp.product_flops + 3000.0 * sdp.size) * 4 * self._first_rank(sdp)
 
     def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
-        """Alternate between descending at one rank and checking the certificate."""
+        """Sweep if that applies; then alternate between descending and checking the certificate."""
         progress = Progress(time_limit)
         rng = np.random.default_rng(self.seed)
-        rank = self.rank or max(2, round(math.sqrt(sdp.size) / 3))
-        descent = TrustRegion(sdp, unit_rows(_normals(sdp, rng, min(rank, sdp.size))))
+        start, iterations = random_factor(sdp, rng, self._first_rank(sdp)), 0
         progress.built()
+        if _is_swept(sdp):
+            start, proved, iterations = sweep_to_proof(
+                sdp, start, self.tolerance, self.max_iterations, rng, progress
+            )
+            if proved is not None:
+                return Answer(
+                    status=Status.OPTIMAL,
+                    factor=start,
+                    dual=proved,
+                    iterations=iterations,
+                    **progress.fields(),
+                )
 
-        status, aim, iterations = None, 1e-2, 0
+        descent, status, aim = TrustRegion(sdp, unit_rows(start)), None, 1e-2
         dual: Array | None = None
         # Only a dense cost gives BLAS enough to do for a second thread.
         with threads_for(math.isqrt(int(sdp.product_flops / 2))):
@@ -106,20 +135,20 @@ class LowRank(Solver):
         )
 
 
+def _is_swept(sdp: UnitDiagonalSDP) -> bool:
+    """Below this order, or for a dense cost, the compiled sweeps do not repay their loading."""
+    return sdp.size >= _SWEPT_FROM and sdp.entry_count < 0.25 * sdp.size**2 and kernel_is_quick()
+
+
 def _enough_columns(sdp: UnitDiagonalSDP) -> int:
     """Some optimum has rank r with r (r + 1) / 2 ≤ n; one more column avoids false minima."""
     return min(sdp.size, math.ceil(math.sqrt(2 * sdp.size)) + 1)
 
 
-def _normals(sdp: UnitDiagonalSDP, rng: np.random.Generator, columns: int) -> Array:
-    normals = rng.standard_normal((sdp.size, columns * (1 + sdp.is_complex)))
-    return normals.view(complex) if sdp.is_complex else normals
-
-
 def _widened(sdp: UnitDiagonalSDP, factor: Array, escape: Array, rng: np.random.Generator) -> Array:
     """Add a column along the direction of negative curvature, and a few small random ones."""
     extra = min(factor.shape[1] // 3, _enough_columns(sdp) - factor.shape[1] - 1)
-    seeds = 1e-4 * _normals(sdp, rng, extra)
+    seeds = 1e-4 * random_factor(sdp, rng, extra)
     column = escape[:, None] / np.abs(escape).max()
     trials = (unit_rows(np.hstack([factor, column * 0.3**k, seeds])) for k in range(6))
     return min(trials, key=sdp.objective)

@@ -1,0 +1,109 @@
+"""Large sparse graphs: the time to a proof, and a race with an outside Mixing program."""
+
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import phasecut_solvers as ps
+from phasecut_solvers.backends import load_for
+from phasecut_solvers.checks import certify
+from phasecut_solvers.support import peak_resident_size
+
+from ..problems import grid_graph
+from .harness import Bench, Line, isolated
+
+_GRAPHS = ("G1", "G22", "G32", "G55", "G67", "G81")
+# Its default rank is √(2n), on which it is slower.
+_MIXING_RANK = 32
+_REPEATS = 3
+
+
+def _proved(source: Path | int, tolerance: float) -> tuple[str, float, float, float]:
+    """Status, gap, seconds with the check but without loading the kernel, and peak bytes."""
+    sdp = ps.read(source) if isinstance(source, Path) else grid_graph(source)
+    load_for(backend := ps.LowRank(tolerance), sdp)
+    began = time.perf_counter()
+    solution = ps.solve(sdp, backend)
+    return (
+        solution.status,
+        solution.residuals.gap,
+        time.perf_counter() - began,
+        peak_resident_size(),
+    )
+
+
+def _proof_line(bench: Bench, source: Path | int, tolerance: float) -> str:
+    (status, gap, one, peak), (*_, two, _) = (
+        isolated(_proved, source, tolerance, threads=k) for k in (1, 2)
+    )
+    return (
+        f"{status}, gap {gap:.1e}, {one / bench.unit:.3f} units ({two / bench.unit:.3f} on two "
+        f"threads), peak {peak / 1e6:.0f} MB"
+    )
+
+
+def _gset(bench: Bench) -> Iterator[Path]:
+    paths = (Path(bench.gset or "", f"{name}.txt") for name in _GRAPHS)
+    return (path for path in paths if bench.gset and path.exists())
+
+
+def sparse(bench: Bench) -> Iterator[Line]:
+    """`lowrank` to a proved gap, on the Gset and on grids."""
+    for path in _gset(bench):
+        yield f"{path.stem} to 1e-6", _proof_line(bench, path, 1e-6)
+    for nodes in (400 * bench.frames, 4000 * bench.frames):
+        yield f"grid of {nodes} nodes to 1e-3", _proof_line(bench, nodes, 1e-3)
+
+
+def _run_mixing(program: Path, sdp: ps.SDP) -> tuple[float, ps.Solution]:
+    """The seconds of its iterations by its own clock, and its factor as we check it."""
+    assert sdp.unit_diagonal is not None
+    edges = sp.coo_array(sp.triu(4 * sdp.unit_diagonal.entries, 1))
+    with tempfile.TemporaryDirectory() as folder:
+        rows = np.column_stack([edges.row + 1, edges.col + 1, edges.data])
+        np.savetxt(
+            path := Path(folder, "graph"),
+            rows,
+            "%d %d %.17g",
+            header=f"{sdp.size} {edges.nnz}",
+            comments="",
+        )
+        words = [str(program.resolve()), "-s", "maxcut", "-k", str(_MIXING_RANK), str(path)]
+        log = subprocess.run(words, capture_output=True, text=True, cwd=folder).stdout
+        if not (times := re.findall(r"^iter +\d+ time (\S+)", log, re.M)):
+            raise ps.InputError(f"--mixing {program}: it printed no iterations")
+        answer = ps.Answer(status=ps.Status.ITERATION_LIMIT, factor=np.loadtxt(f"{path}.sol"))
+    return float(times[-1]), certify(sdp, answer, solver="mixing", tolerance=0, elapsed=0)
+
+
+def _seconds_to(path: Path, objective: float) -> float:
+    """Our set-up counts, as do the looks between the sweeps."""
+    solutions = [ps.solve(ps.read(path), ps.LowRank(1e-6)) for _ in range(_REPEATS)]
+    return min(
+        s.build_time + next(h.time for h in s.history if h.objective <= objective)
+        for s in solutions
+    )
+
+
+def mixing(bench: Bench) -> Iterator[Line]:
+    """The time to the objective at which that program stops: the best of three runs each."""
+    if bench.mixing is None:
+        yield "race", "skipped: no --mixing"
+        return
+    for path in _gset(bench):
+        theirs, checked = min(
+            (_run_mixing(bench.mixing, ps.read(path)) for _ in range(_REPEATS)),
+            key=lambda run: run[0],
+        )
+        ours = isolated(_seconds_to, path, checked.objective)
+        yield (
+            path.stem,
+            f"it reaches {checked.value:.3f} in {theirs / bench.unit:.3f} units, with a gap of "
+            f"{checked.residuals.gap:.0e} by our check; lowrank takes {ours / theirs:.2f} of that",
+        )
