@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -104,6 +104,8 @@ def restore(
     with clock.overtime():
         mean = posterior_mean(sdp, search.best if clock.expired() else start, noise=noise)
     search.offer(mean)
+    if is_exact(sdp, mean) and not noise:  # what looked like noise was only a slow approach
+        mean = replace(mean, noise=None, noise_model=None, band=None)
     return Restoration(mean, search.best, solution)
 
 

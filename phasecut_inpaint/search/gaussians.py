@@ -129,5 +129,5 @@ def solve_without_matrix(
         lambda z: A.adjoint(on_bins(A.forward(z))) + extra * z,
         right,
         tolerance,
-        preconditioner=lambda z: A.adjoint(inverse * A.forward(z)),
+        preconditioner=(lambda z: A.adjoint(inverse * A.forward(z))) if np.ptp(level) else None,
     )

@@ -49,13 +49,16 @@ def refine(
     lower, upper = (side / form.unit for side in sdp.bounds or (-np.inf, np.inf))
     whitening = 1 / form.smoothed(b**2, float(np.clip(sdp.known.size / 200, 1, 5)))
     whitening /= whitening.min()
+    # Conjugate gradients can undo the weights only for one unbroken gap.
+    weighted = weighted and (len(fill) <= DENSE or sdp.measurement.is_toeplitz)
     weights = whitening if weighted else np.ones_like(b)
 
     def cost(spectrum: Array) -> float:
         return float((form.counts * weights) @ (np.abs(spectrum) - b) ** 2)
 
     spectrum, damping, losses = form.spectrum(fill), 1e-3, []
-    floor = 1e-29 * cost(0 * spectrum)
+    # Without a matrix, the last digits would cost more than all the others.
+    floor = (1e-29 if len(fill) <= DENSE else 1e-15) * cost(0 * spectrum)
     with threads_for(len(fill)):
         for _ in range(max_iterations if len(fill) else 0):
             if (before := cost(spectrum)) <= floor or damping > 1e6:
@@ -74,7 +77,9 @@ def refine(
             else:
                 damping = max(10 * damping, 1e-3)
             losses.append(form.loss(np.abs(spectrum)) * sdp.scale)
-            if (1 - stall) * before < after < (1 + 1e-6) * before or before <= 1e6 * floor:
+            if (1 - stall) * before < after < (1 + 1e-6) * before or before <= 1e-23 * cost(
+                0 * spectrum
+            ):
                 break
     return estimate_from(sdp, fill * form.unit, losses)
 

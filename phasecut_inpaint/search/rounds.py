@@ -185,7 +185,7 @@ class Search:
             propagation.adopt(self._spectrum(marched))
             propagation.restart(self._spectrum(marched))
             yield
-        steps = int(np.clip(1e7 / form.length, 100, 5000 if sdp.bounds else 2000))
+        steps = int(np.clip(3e7 / form.length, 200, 5000 if sdp.bounds else 2000))
         walk: Iterator[Estimate] | None = None
         for pull in self._plan():
             if self.count and (is_exact(sdp, self.best) or clock.expired()):
