@@ -91,7 +91,7 @@ def _judgement(parts: Sequence[Part], signal: Array, method: str) -> str:
         )
     if loose := [part for part in parts if _is_underdetermined(part)]:
         return (
-            f"The fit is exact, but other signals can fit as well{_where(loose, parts)}: "
+            f"The fit is exact, but other signals may fit as well{_where(loose, parts)}: "
             "more known samples or bounds are needed to tell them apart"
         )
     return (
@@ -101,8 +101,11 @@ def _judgement(parts: Sequence[Part], signal: Array, method: str) -> str:
 
 
 def _is_underdetermined(part: Part) -> bool:
-    """Too few magnitudes; or no known sample to tell the signal from its negative."""
+    """Too few magnitudes; no known sample to tell the signal from its negative; or a relaxation
+    that is loose although so little is missing that this is most unusual."""
     sdp = part.observation.sdp
+    if 4 * len(sdp.measurement.gap) <= sdp.known.size and part.tightness.verdict == "loose":
+        return True
     is_signless = sdp.measurement.energy < 1e-12 * sdp.scale and not sdp.bounds
     return bool(sdp.magnitudes.any() and (sdp.measurement.spare < 1 or is_signless))
 

@@ -64,7 +64,9 @@ def test_each_outcome_has_its_sentence():
     hard = pc.degrade(X, slice(60, 186))
     assert "The search failed" in pc.inpaint(*hard, time_limit=1e-6).summary
     assert "try method 'auto'" in pc.inpaint(*hard, method="am").summary
-    assert "other signals can fit" in pc.inpaint(*pc.degrade(X, slice(20, 230))).summary
+    twin = pc.ambiguous_pair(64, slice(20, 30))[0]
+    assert "other signals may fit" in pc.inpaint(*pc.degrade(twin, slice(20, 30))).summary
+    assert "other signals may fit" in pc.inpaint(*pc.degrade(X, slice(20, 230))).summary
     assert "uses no magnitudes" in pc.inpaint(X, None, GAP, method="janssen").summary
     assert pc.inpaint(X, B, []).summary == "Nothing is missing."
     with pytest.warns(pc.MagnitudeWarning):
