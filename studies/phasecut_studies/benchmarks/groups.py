@@ -7,13 +7,14 @@ from .harness import Bench, Line
 from .measuring import estimated, expectation, images, proofs, recording, stft, windows
 from .own_models import cuts, lifting, modelling
 from .racing import agreement, peers, sdplib
-from .restoring import bounds, noise, reach, scale, speed
+from .restoring import bounds, limit, noise, reach, scale, speed
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
     group.__name__: group
     for group in (
         speed,
         reach,
+        limit,
         scale,
         sdplib,
         peers,

@@ -56,19 +56,24 @@ def speed(bench: Bench) -> Iterator[Line]:
     yield "bcd, ten sweeps and rounding, 30 %", bcd
 
 
+def _beside_dr(bench: Bench, percent: int, share: float) -> Iterator[Line]:
+    for kind, each in bench.sounds():
+        cases = each.cases(1024, percent / 100, share=share if kind == "speech" else share / 2)
+        yield f"{kind}, default call, {percent} %", restoration(bench, cases)
+        yield f"{kind}, dr, {percent} %", restoration(bench, cases, judged=False, method="dr")
+
+
 def reach(bench: Bench) -> Iterator[Line]:
     """L = 1024 past the relaxation's limit, beside plain Douglas-Rachford."""
-    for kind, each in bench.sounds():
-        for percent in (40, 45, 48):
-            cases = each.cases(
-                1024, percent / 100, share=2 if kind == "speech" and percent < 48 else 0.5
-            )
-            yield f"{kind}, default call, {percent} %", restoration(bench, cases)
-            yield f"{kind}, dr, {percent} %", restoration(bench, cases, judged=False, method="dr")
-    yield (
-        "speech, default call, 40 %, two threads",
-        restoration(bench, bench.cases(1024, 0.4), threads=2),
-    )
+    yield from _beside_dr(bench, 40, 2)
+    cases = bench.cases(1024, 0.4, share=2)
+    yield "speech, default call, 40 %, two threads", restoration(bench, cases, threads=2)
+    yield from _beside_dr(bench, 45, 2)
+
+
+def limit(bench: Bench) -> Iterator[Line]:
+    """The same with 48 % missing, where a search that fails is long."""
+    return _beside_dr(bench, 48, 0.5)
 
 
 def scale(bench: Bench) -> Iterator[Line]:
