@@ -66,6 +66,9 @@ def dual_direction(form: ReducedForm, fill: Array, budget: float) -> Array | Non
     d, spectrum = len(fill), form.spectrum(fill)
     if d == 0 or not spectrum.any() or 10.0 * d**3 > budget or not form.affords(_FACTORISATIONS):
         return None
+    # No certificate is known where many frames lie wholly within the gap, and looking takes long.
+    if (frames := form.measurement.frames) is not None and d > 2 * frames.shape[1]:
+        return None
     # More free lags would only cost time.
     effect, combined = form.measurement.free_lags(fill * form.unit, 4 * d)
     if not effect.any():

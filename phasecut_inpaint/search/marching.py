@@ -18,7 +18,7 @@ from phasecut_solvers.support import clock, tell
 from ..bounds import fill_bounds
 from ..estimate import Estimate, estimate_from, is_exact
 from .gaussians import DENSE
-from .newton import gauss_newton
+from .newton import refine
 
 # A step takes frames until it has this many magnitudes per new sample.
 _SURPLUS = 1.35
@@ -26,6 +26,10 @@ _SURPLUS = 1.35
 _SHOWN = 1e-5
 # A step may take so many rounds to reach this relative misfit, or ten times its forerunners'.
 _ROUNDS, _EXACT = 16, 1e-10
+# Beyond this misfit a step is lost, or the magnitudes are noisy.
+_LOST = 1e-5
+# No more frames than these reach back to the samples that are refined.
+_REMEMBERED = 64
 
 
 #: Searches a section to a relative misfit, for at most so many rounds; gives the fit and misfit.
@@ -86,22 +90,32 @@ class _March:
             shares = self._stft.window**2 / self._power[frames[step]]
             np.add.at(self._shown, frames[step], shares)
 
-            last = frames[step[-1]]
-            recent = np.union1d(new, last[np.isfinite(self._shown[last])])
-            recent = recent[
-                np.argsort(self._shown[recent], kind="stable")[: max(len(new), 7 * size // 8)]
-            ]
-            if len(recent):
-                near = order[max(start - size, 0) : stop]
-                near = near[(frames[near].max(axis=1) >= recent.min())]
-                near = near[np.isin(frames[near], recent).any(axis=1)]
-                section, span = self._section(near, recent)
-                self._signal[span] = gauss_newton(
-                    section, self._signal[span], max_iterations=8
-                ).signal
+            # A misfit that has begun to grow comes from samples that were settled too soon.
+            is_growing = (
+                len(misfits) > 1
+                and _EXACT / 10 < misfits[-1] < _LOST
+                and misfits[-1] > 10 * np.median(misfits[:-1])
+            )
+            self._refine(
+                order[max(start - _REMEMBERED, 0) : stop],
+                new,
+                2 * size if is_growing else 7 * size // 8,
+            )
             start = stop
             tell(f"frame {stop} of {len(order)}")
         return estimate_from(self._sdp, self._stft.fill_in(self._signal))
+
+    def _refine(self, numbers: Array, new: Array, count: int) -> None:
+        """Gauss-Newton on the new samples and the latest others, up to this count."""
+        frames = self._stft.frames[numbers]
+        places = np.unique(frames[np.isfinite(self._shown[frames])])
+        others = np.setdiff1d(places, new)
+        latest = np.argsort(np.abs(others - np.median(frames[-1])), kind="stable")
+        recent = np.union1d(new, others[latest[: max(count - len(new), 0)]])
+        if len(recent):
+            section, span = self._section(numbers[np.isin(frames, recent).any(axis=1)], recent)
+            # Damping would leave the errors that hardly show yet, and those are what grows.
+            self._signal[span] = refine(section, self._signal[span], True, 10, 0.01, 1e-9).signal
 
     def _next_step(self, order: Array, start: int) -> tuple[int, Array]:
         """Where the step ends, and the samples that it must find."""

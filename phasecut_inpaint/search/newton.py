@@ -41,7 +41,12 @@ def gauss_newton(
 
 
 def refine(
-    sdp: PhaseCutSDP, start: Estimate | ArrayLike, weighted: bool, max_iterations: int, stall: float
+    sdp: PhaseCutSDP,
+    start: Estimate | ArrayLike,
+    weighted: bool,
+    max_iterations: int,
+    stall: float,
+    damping: float = 1e-3,
 ) -> Estimate:
     """`gauss_newton`, until a step gains less than the share `stall` of the cost."""
     form = sdp.reduced
@@ -56,7 +61,7 @@ def refine(
     def cost(spectrum: Array) -> float:
         return float((form.counts * weights) @ (np.abs(spectrum) - b) ** 2)
 
-    spectrum, damping, losses = form.spectrum(fill), 1e-3, []
+    spectrum, losses = form.spectrum(fill), []
     # Without a matrix, the last digits would cost more than all the others.
     floor = (1e-29 if len(fill) <= DENSE else 1e-15) * cost(0 * spectrum)
     with threads_for(len(fill)):

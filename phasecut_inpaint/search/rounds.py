@@ -145,7 +145,8 @@ class Search:
 
     def _finish(self, found: Estimate, near: float) -> bool:
         self.best = min(self.best, found, key=lambda estimate: estimate.loss)
-        if self._sdp.bounds or can_zoom(self._sdp) or self._misfit(found) < near:
+        is_worth = self._sdp.bounds or can_zoom(self._sdp) or not self._may_march
+        if is_worth or self._misfit(found) < near:
             with clock.overtime():
                 found = refine(
                     self._sdp, found, True, 25, _STALL_WITH_BOUNDS if self._sdp.bounds else _STALL
@@ -186,6 +187,7 @@ class Search:
             propagation.restart(self._spectrum(marched))
             yield
         steps = int(np.clip(3e7 / form.length, 200, 5000 if sdp.bounds else 2000))
+        steps = steps if self._may_march else 400  # in a section
         walk: Iterator[Estimate] | None = None
         for pull in self._plan():
             if self.count and (is_exact(sdp, self.best) or clock.expired()):
