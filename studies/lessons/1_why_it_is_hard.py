@@ -8,12 +8,13 @@ app = marimo.App()
 @app.cell
 def _():
     import marimo as mo
-    import matplotlib.pyplot as plt
     import numpy as np
+    import pandas as pd
+    from matplotlib.figure import Figure
 
     import phasecut_inpaint as pc
 
-    return mo, np, pc, plt
+    return Figure, mo, np, pc, pd
 
 
 @app.cell(hide_code=True)
@@ -21,74 +22,101 @@ def _(mo):
     mo.md(r"""
     # 1. Why it is hard
 
-    We know most samples of a signal $x$, and the magnitudes $b = |\Phi x|$ of its Fourier
-    transform. The missing samples should minimise the loss $\| \, |\Phi x| - b \, \|^2$.
+    A real signal $x$ has $L$ samples. We know those in a set $v$, and the magnitudes $b = |\Phi x|$ of
+    its unitary Fourier transform. The $d$ missing samples $z$ should solve
 
-    **Claim.** The loss is not convex, even with only two samples missing. Alternating
-    minimization (AM) never raises it, and yet can stop at the wrong signal.
+    $$\min_z \; f(z) = \big\| \, |\Phi x| - b \, \big\|^2, \qquad x_v \text{ given}, \quad x_{\bar v} = z.$$
+
+    **Claim.** The loss $f$ is not convex, even with only two samples missing. Alternating minimization
+    (AM) never raises it, and yet can stop at the wrong signal.
+
+    ## Phases as unknowns
+
+    For a complex number $X$ and $b \ge 0$, the nearest point to $X$ on the circle of radius $b$ has the
+    phase of $X$. So $(|X| - b)^2 = \min_{|u| = 1} |X - bu|^2$, and bin by bin
+
+    $$f(z) = \min_{|u_k| = 1} \; g(z, u), \qquad g(z, u) = \| \Phi x - \mathrm{Diag}(b)\, u \|^2.$$
+
+    Each block of $g$ is easy alone. The best $u$ holds the phases of $\Phi x$. As $\Phi$ is unitary,
+    $g = \| x - \Phi^H \mathrm{Diag}(b)\, u \|^2$, so the best $z$ copies the gap of that signal. AM takes
+    turns:
+
+    $$u \leftarrow \frac{\Phi x}{|\Phi x|}, \qquad z \leftarrow \mathrm{Re}\big(\Phi^H \mathrm{Diag}(b)\, u\big)_{\bar v}.$$
     """)
-    return
 
 
 @app.cell
-def _(np, pc):
+def _(np):
     clean = np.array([2.0, -1.5, 0.3, 0.9, -0.4, 0.2, 0.5, -0.6])
     gap = [0, 1]
-    damaged, magnitudes = pc.degrade(clean, gap)
-    problem = pc.relax(damaged, magnitudes)
+    b = np.abs(np.fft.fft(clean, norm="ortho"))
 
-    def loss(first, second):
+    def signal(first, second):
         signals = np.tile(clean, (*np.shape(first), 1))
         signals[..., 0], signals[..., 1] = first, second
-        return np.sum((np.abs(np.fft.fft(signals)) - magnitudes) ** 2, axis=-1) / len(clean)
+        return signals
 
-    return clean, gap, loss, problem
+    def loss(first, second):
+        return np.sum((np.abs(np.fft.fft(signal(first, second), norm="ortho")) - b) ** 2, axis=-1)
+
+    def am_step(z):
+        u = np.exp(1j * np.angle(np.fft.fft(signal(*z))))
+        return np.fft.ifft(b * u, norm="ortho").real[gap]
+
+    return am_step, b, clean, gap, loss
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
-    AM takes the phases of the present signal, gives them the right magnitudes, and puts the known
-    samples back. Run it from two starts, one iteration at a time.
+    ## Two starts
+
+    With two unknowns we can draw the whole loss, and AM's path over it.
     """)
-    return
 
 
 @app.cell
-def _(clean, gap, loss, np, pc, plt, problem):
+def _(Figure, am_step, clean, gap, loss, np):
     def am_path(start):
         path = [np.array(start)]
         for _ in range(200):
-            path.append(pc.alternate(problem, path[-1], max_iterations=1).signal[gap])
+            path.append(am_step(path[-1]))
         return np.array(path)
 
     lucky, unlucky = am_path([3.0, 1.0]), am_path([-3.0, -0.5])
 
     _first, _second = np.meshgrid(*[np.linspace(-3.5, 3.5, 200)] * 2)
-    _figure, _axes = plt.subplots(figsize=(6.5, 5))
+    _figure = Figure(figsize=(6.5, 5), layout="constrained")
+    _axes = _figure.subplots()
     _levels = _axes.contourf(_first, _second, np.sqrt(loss(_first, _second)), 25, cmap="cividis")
     _figure.colorbar(_levels, label="root of the loss")
     _axes.plot(*lucky.T, "o-", color="white", markersize=3, label="AM from one start")
     _axes.plot(*unlucky.T, "s-", color="#D55E00", markersize=3, label="AM from another")
     _axes.plot(*clean[gap], "*", color="#56B4E9", markersize=16, label="the truth")
     _axes.set(xlabel="first missing sample", ylabel="second missing sample")
+    _axes.set_title("AM ends in the valley where it starts")
     _axes.legend(facecolor="0.7")
-    plt.gca()
+    _figure
     return lucky, unlucky
 
 
 @app.cell
-def _(clean, gap, loss, lucky, np, unlucky):
+def _(b, clean, gap, loss, lucky, np, pc, pd, unlucky):
+    problem = pc.relax(clean, b, gap, norm="ortho")
     for _path in (lucky, unlucky):
         assert np.all(np.diff(loss(*_path.T)) <= 1e-12), "AM never raises the loss"
+        assert np.allclose(pc.alternate(problem, _path[0]).signal[gap], _path[-1], atol=1e-3)
     assert np.allclose(lucky[-1], clean[gap], atol=1e-6), "one run finds the truth"
 
     # The other stops where the loss is well above zero, and higher all around.
     _angles = np.linspace(0, 2 * np.pi, 100)
     _ring = unlucky[-1] + 0.05 * np.column_stack([np.cos(_angles), np.sin(_angles)])
     assert loss(*_ring.T).min() > loss(*unlucky[-1]) > 0.1
-    {"loss at the truth": float(loss(*lucky[-1])), "loss in the trap": float(loss(*unlucky[-1]))}
-    return
+    pd.DataFrame(
+        [[*path[-1], loss(*path[-1])] for path in (lucky, unlucky)],
+        index=["from one start", "from another"],
+        columns=["first sample", "second sample", "final loss"],
+    ).round(4)
 
 
 @app.cell(hide_code=True)
@@ -96,19 +124,41 @@ def _(mo):
     mo.md(r"""
     ## Exercises
 
-    **1.** Set every known sample to zero. Where are the global minima now?
+    **1.** Prove that AM never raises $f$.
 
-    <details><summary>Solution</summary>
+    /// details | Solution
 
-    <p>There are four. Neither a change of sign nor a reversal alters the magnitudes, so (2, −1.5),
-    (−1.5, 2) and their negatives all fit. The known samples are what breaks this tie, and the
-    trap is what remains of one of those twins.</p>
+    Let $u$ be the best phases for $z$, and $z'$ the best gap for $u$. Then
+    $f(z') \le g(z', u) \le g(z, u) = f(z)$.
+    ///
 
-    </details>
+    **2.** Where no bin is zero, show that $\nabla f(z) = 2(z - z')$, with $z'$ the next iterate. What
+    does that make of AM?
 
-    **2.** From what share of random starts does AM find the truth?
+    /// details | Solution
 
-    <details><summary>Solution</summary>
+    The minimising $u$ is unique there, so $\nabla f(z) = \nabla_z g(z, u) = 2(z - z')$. AM is gradient
+    descent with the fixed step $1/2$, and it stops at every stationary point.
+
+    ```python
+    z = np.array([0.4, 1.1])
+    slopes = [(loss(*(z + h)) - loss(*(z - h))) / 2e-6 for h in 1e-6 * np.eye(2)]
+    assert np.allclose(slopes, 2 * (z - am_step(z)), atol=1e-6)
+    ```
+    ///
+
+    **3.** Set every known sample to zero. Find four global minima, and conclude that $f$ is not convex.
+
+    /// details | Solution
+
+    Neither a change of sign nor a reversal alters the magnitudes, so $(2, -1.5)$, $(-1.5, 2)$ and their
+    negatives all fit. Their average is 0, where $f = \|b\|^2 > 0$. Known samples break this tie, and the
+    trap above is what remains of one of those twins.
+    ///
+
+    **4.** From what share of random starts does AM find the truth?
+
+    /// details | Solution
 
     ```python
     starts = np.random.default_rng(0).uniform(-3.5, 3.5, (200, 2))
@@ -116,12 +166,10 @@ def _(mo):
     assert 0.2 < share < 0.9
     ```
 
-    <p>Restarts are enough here. With hundreds of missing samples the traps multiply, and we want a
-    method that needs no start.</p>
-
-    </details>
+    Restarts are enough here. With hundreds of missing samples the traps multiply, and we want a method
+    that needs no start.
+    ///
     """)
-    return
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Solve it three ways, and see why a solver's rank is not the relaxation's."""
+"""Three solvers: the BCD update, the central path, and whose rank you see."""
 
 import marimo
 
@@ -8,13 +8,14 @@ app = marimo.App()
 @app.cell
 def _():
     import marimo as mo
-    import matplotlib.pyplot as plt
     import numpy as np
+    import pandas as pd
+    from matplotlib.figure import Figure
 
     import phasecut_inpaint as pc
     import phasecut_solvers as ps
 
-    return mo, np, pc, plt, ps
+    return Figure, mo, np, pc, pd, ps
 
 
 @app.cell(hide_code=True)
@@ -22,111 +23,203 @@ def _(mo):
     mo.md(r"""
     # 3. Solve it three ways
 
-    SCS is a first-order splitting method. BCD, the paper's, updates one column of $U$ at a time.
-    An interior-point method follows a path through the inside of the feasible set.
+    **Claim.** On a problem whose only optimum has rank one, each solver shows a higher rank until it has
+    converged. That rank describes the solver, not the relaxation.
 
-    **Claim.** On one and the same problem, whose only optimum has rank one, each solver shows a
-    higher rank until it has converged. That rank describes the solver, not the relaxation.
+    ## Block coordinate descent
+
+    The paper's method fixes all of $U$ but one row and column. Put those last:
+
+    $$U = \begin{pmatrix} B & y \\ y^H & 1 \end{pmatrix}, \qquad M = \begin{pmatrix} * & m \\ m^H & * \end{pmatrix}.$$
+
+    For $B \succ 0$, Schur's complement says that $U \succeq 0$ exactly when $y^H B^{-1} y \le 1$. The
+    cost depends on $y$ through $2\, \mathrm{Re}\, m^H y$. So we minimise a linear function over an
+    ellipsoid. With $y = B^{1/2} w$ that is the unit ball, where the best $w$ is opposite to $B^{1/2} m$:
+
+    $$y = -\frac{Bm}{\sqrt{m^H B m}}.$$
+
+    A *sweep* does this for each column in turn.
     """)
-    return
 
 
 @app.cell
-def _(pc, ps):
+def _(np, pc, ps):
     clean = pc.synthetic_speech(48, seed=0)
     problem = pc.relax(*pc.degrade(clean, slice(18, 30)))
+    M, n = problem.cost, problem.size
 
-    efforts = {
-        "SCS": {n: ps.SCS(1e-9, n, "rescaled") for n in (5, 50, 500, 2000)},
-        "BCD": {n: ps.BCD(sweeps=n) for n in (1, 10, 100, 1000)},
-        "interior point": {n: ps.IPM(max_iterations=n) for n in (2, 6, 12, 30)},
-    }
-    solutions = {
-        name: {n: ps.solve(problem, solver) for n, solver in solvers.items()}
-        for name, solvers in efforts.items()
-    }
-    return (solutions,)
+    def sweep(U):
+        U = U.copy()
+        for k in range(n):
+            others = np.arange(n) != k
+            Bm = U[np.ix_(others, others)] @ M[others, k]
+            U[others, k] = -Bm / np.sqrt(np.vdot(M[others, k], Bm).real)
+            U[k, others] = U[others, k].conj()
+        return U
+
+    _twice = sweep(sweep(np.eye(n, dtype=complex)))
+    assert np.allclose(_twice, ps.solve(problem, ps.BCD(sweeps=2)).matrix), "the library's iterates"
+    return (problem,)
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    ## The barrier and the central path
+
+    An interior-point method replaces $U \succeq 0$ by a penalty that is infinite on the boundary:
+
+    $$U(\mu) = \arg\min \; \mathrm{tr}(MU) - \mu \log\det U \quad \text{subject to} \quad \mathrm{diag}\, U = 1.$$
+
+    The gradient of $\log\det U$ is $U^{-1}$. With multipliers $\nu$ for the diagonal, and
+    $Z = M - \mathrm{Diag}\, \nu$, the minimiser has
+
+    $$Z\, U = \mu I.$$
+
+    So $Z \succ 0$, and by lesson 2, $\sum_k \nu_k$ is a lower bound. It lies under the cost by
+    $\mathrm{tr}(ZU) = n\mu$. The method follows this *central path* by Newton's steps as $\mu \to 0$.
+
+    SCS is a splitting method. It alternates between a linear system for the equations and a projection
+    onto the cone, which clips negative eigenvalues. Its steps are cheap, and its accuracy is modest.
+    """)
 
 
 @app.cell
-def _(np, plt, ps, solutions):
-    _figure, _panels = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
-    for _axes, (_name, _runs) in zip(_panels, solutions.items(), strict=True):
-        for _shade, (_n, _solution) in enumerate(_runs.items()):
-            _shares = np.maximum(ps.tightness(_solution).spectrum[:10], 1e-12)
-            _color = plt.get_cmap("cividis_r")(0.15 + _shade / 3.5)
-            _axes.semilogy(1 + np.arange(len(_shares)), _shares, "o-", color=_color, label=_n)
+def _(Figure, np, problem, ps):
+    _efforts = {
+        "SCS": {k: ps.SCS(1e-9, k, "rescaled") for k in (5, 50, 500, 2000)},
+        "BCD": {k: ps.BCD(sweeps=k) for k in (1, 10, 100, 1000)},
+        "interior point": {k: ps.IPM(max_iterations=k) for k in (2, 6, 12, 30)},
+    }
+    judged = {
+        name: {k: ps.tightness(ps.solve(problem, solver)) for k, solver in solvers.items()}
+        for name, solvers in _efforts.items()
+    }
+
+    _figure = Figure(figsize=(10, 3.7), layout="constrained")
+    _figure.suptitle("The lesser eigenvalues sink as each solver converges")
+    _panels = _figure.subplots(1, 3, sharey=True)
+    for _axes, (_name, _runs) in zip(_panels, judged.items(), strict=True):
+        for _shade, (_k, _run) in enumerate(_runs.items()):
+            _shares = np.maximum(_run.spectrum[:10], 1e-12)
+            _axes.semilogy(
+                1 + np.arange(len(_shares)),
+                _shares,
+                "osD^"[_shade] + "-",
+                color=str(0.7 - 0.23 * _shade),
+                label=_k,
+            )
         _axes.set(title=_name, xlabel="eigenvalue of the weighted U")
         _axes.legend(title="most iterations", fontsize=8)
     _panels[0].set_ylabel("share of the trace")
-    plt.gca()
-    return
+    _figure
+    return (judged,)
+
+
+@app.cell
+def _(judged, pd):
+    assert judged["interior point"][30].verdict == "tight"
+    for _first, *_, _last in (runs.values() for runs in judged.values()):
+        assert _first.rank > 1, "an early iterate has a high rank"
+        assert _last.eigenvalue_ratio < _first.eigenvalue_ratio / 10, "which then collapses"
+    verdicts = pd.DataFrame(
+        [
+            (name, k, run.rank, str(run.verdict))
+            for name, runs in judged.items()
+            for k, run in runs.items()
+        ],
+        columns=["solver", "most iterations", "rank", "verdict"],
+    )
+    assert "loose" not in set(verdicts["verdict"]), "and is never held against the relaxation"
+    verdicts
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
-    The lesser eigenvalues fall only like the square root of the duality gap. So the library ties
-    its rank threshold to the gap that it can certify, and draws no conclusion from an early stop.
+    ## How fast does the rank fall?
+
+    On the central path $U$ and $Z$ share their eigenvectors, and the eigenvalues pair up:
+
+    $$\lambda_i(U)\, \lambda_i(Z) = \mu.$$
+
+    If $\lambda_i(Z)$ stays clear of zero wherever $\lambda_i(U)$ vanishes, the optimum is *strictly
+    complementary*, and $\lambda_2(U)$ falls like the gap. If both vanish, they share $\mu$, and each falls
+    like its square root. Exact magnitudes are the second case, since the optimal $Z$ is $M$ itself, with
+    $d + 1$ null vectors. A little noise, as in lesson 4, gives the first.
     """)
-    return
 
 
 @app.cell
-def _(ps, solutions):
-    final = ps.tightness(solutions["interior point"][30])
-    assert final.verdict == "tight"
-    for _runs in solutions.values():
-        _judged = [ps.tightness(solution) for solution in _runs.values()]
-        assert _judged[0].rank > 1, "an early iterate has a high rank"
-        assert _judged[-1].eigenvalue_ratio < _judged[0].eigenvalue_ratio / 10, (
-            "which then collapses"
-        )
-        assert all(each.verdict != "loose" for each in _judged), (
-            "and is never held against the relaxation"
-        )
-    final
-    return
-
-
-@app.cell
-def _(ps, solutions):
-    ps.tightness(solutions["BCD"][10])
-    return
+def _(Figure, np, pc, problem, ps):
+    _noisy = pc.relax(
+        *pc.degrade(np.random.default_rng(0).standard_normal(32), slice(10, 12), snr=20)
+    )
+    _figure = Figure(figsize=(6.5, 4), layout="constrained")
+    _axes, slopes = _figure.subplots(), {}
+    for _name, _sdp, _style in (
+        ("exact magnitudes", problem, "o-"),
+        ("noisy magnitudes", _noisy, "s--"),
+    ):
+        _runs = [ps.solve(_sdp, ps.IPM(tolerance=10.0**-k)) for k in range(6, 13)]
+        _gaps = [run.residuals.gap for run in _runs]
+        _ratios = [ps.tightness(run).eigenvalue_ratio for run in _runs]
+        slopes[_name] = np.polyfit(np.log(_gaps), np.log(_ratios), 1)[0]
+        _axes.loglog(_gaps, _ratios, _style, label=f"{_name}: slope {slopes[_name]:.2f}")
+    assert np.allclose(list(slopes.values()), [0.5, 1], atol=0.1)
+    _axes.set(xlabel="duality gap", ylabel="second eigenvalue over the first")
+    _axes.set_title("The square-root law holds only without strict complementarity")
+    _axes.legend()
+    _figure
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
+    A solver cannot tell beforehand which case it is in. So the library's rank threshold allows for the
+    slower one, and follows the square root of the gap.
+
     ## Exercises
 
-    **1.** Check the square-root law: solve with `ps.IPM(tolerance=t)` for several `t`, and fit the slope
-    of the eigenvalue ratio against the gap.
+    **1.** Write $U = VV^H$, with rows $v_j$. Prove that BCD's update replaces $v_k$ by $-g / \|g\|$, where
+    $g = \sum_{j \ne k} M_{kj} v_j$. Why does that allow a thin $V$?
 
-    <details><summary>Solution</summary>
+    /// details | Solution
+
+    Let $V'$ be $V$ without row $k$, so $B = V'V'^H$ and $g = m^H V'$. Then $m^H B m = \|g\|^2$, and the new
+    column is $y = -V' g^H / \|g\|$: the inner products of the other rows with $-g / \|g\|$. The new row
+    lies in the span of the others, so $V$ needs no more columns. That is the Mixing method, and
+    `ps.BCD(rank=r)`.
+    ///
+
+    **2.** Prove that each point of the central path is unique.
+
+    /// details | Solution
+
+    Along a line, $-\log\det(U + tD) = -\log\det U - \sum_i \log(1 + t\lambda_i)$, with $\lambda_i$ the
+    eigenvalues of $U^{-1/2} D U^{-1/2}$. That is strictly convex unless $D = 0$. The feasible set is
+    bounded and holds $I$, and the barrier is infinite on its boundary, so there is one minimiser.
+    ///
+
+    **3.** Suppose a relaxation has many optima. Which does an interior-point method end at?
+
+    /// details | Solution
+
+    One of the highest rank. For any optimum $U^*$, $\mathrm{tr}(Z U^*) \le n\mu$ and $Z = \mu U^{-1}$ give
+    $\mathrm{tr}(U^{-1} U^*) \le n$, so $U \succeq U^* / n$ all along the path. Rank one from this method is
+    therefore evidence of uniqueness. Rank one from `lowrank` is not.
+    ///
+
+    **4.** The paper stops BCD after ten sweeps. How many does this problem need for a gap of $10^{-6}$?
+
+    /// details | Solution
 
     ```python
-    runs = [ps.solve(problem, ps.IPM(tolerance=t)) for t in (1e-6, 1e-8, 1e-10, 1e-12)]
-    gaps = [run.residuals.gap for run in runs]
-    ratios = [ps.tightness(run).eigenvalue_ratio for run in runs]
-    assert 0.4 < np.polyfit(np.log(gaps), np.log(ratios), 1)[0] < 0.6
+    solution = ps.solve(problem, ps.BCD(sweeps=100_000, tolerance=1e-6))
+    assert solution.status == "optimal" and solution.iterations > 100
     ```
-
-    <p>The optimum is an exact fit, so the cost grows only quadratically away from it.</p>
-
-    </details>
-
-    **2.** Suppose a relaxation has many optima. Which does an interior-point method end at?
-
-    <details><summary>Solution</summary>
-
-    <p>One of the highest rank, since its path stays inside the set and ends in the middle of the
-    optimal face. So rank one from it is evidence of uniqueness. Rank one from <code>lowrank</code>, which can
-    end at any optimum, is not.</p>
-
-    </details>
+    ///
     """)
-    return
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Duality: a bound, a certificate, and checking one by hand."""
+"""Duality: the Lagrangian, Slater's condition, KKT, and a certificate by hand."""
 
 import marimo
 
@@ -7,14 +7,16 @@ app = marimo.App()
 
 @app.cell
 def _():
+    import cvxpy as cp
     import marimo as mo
-    import matplotlib.pyplot as plt
     import numpy as np
+    import pandas as pd
+    from matplotlib.figure import Figure
 
     import phasecut_inpaint as pc
     import phasecut_solvers as ps
 
-    return mo, np, pc, plt, ps
+    return Figure, cp, mo, np, pc, pd, ps
 
 
 @app.cell(hide_code=True)
@@ -22,17 +24,29 @@ def _(mo):
     mo.md(r"""
     # 4. Duality
 
-    For any vector $\nu$ and any feasible $U$, with the *slack* $Z = M - \mathrm{Diag}\,\nu$,
+    **Claim.** Every vector $\nu$ gives a lower bound, and the best one meets the optimum. If its slack has
+    a single null vector, that vector is the only solution. One eigendecomposition checks all this, with
+    no trust in the solver.
 
-    $$\mathrm{tr}(MU) = \sum_k \nu_k + \mathrm{tr}(ZU) \ge \sum_k \nu_k + n \min(0, \lambda_{\min}(Z)).$$
+    ## The Lagrangian and the dual SDP
 
-    **Claim.** Every $\nu$ gives a lower bound, and the best one meets the optimum. If $Z$ then has a
-    single null vector, that vector is the only solution. One eigendecomposition checks all this,
-    with no trust in the solver.
+    Price each constraint $U_{kk} = 1$ at $\nu_k$. With the *slack* $Z = M - \mathrm{Diag}\, \nu$, the
+    Lagrangian is
 
-    We add a little noise, so that the optimum is not simply zero.
+    $$\mathcal L(U, \nu) = \mathrm{tr}(MU) + \sum_k \nu_k (1 - U_{kk}) = \sum_k \nu_k + \mathrm{tr}(ZU).$$
+
+    Its infimum over $U \succeq 0$ is $\sum_k \nu_k$ if $Z \succeq 0$, and $-\infty$ otherwise. The best such
+    bound is the *dual SDP*:
+
+    $$\max_\nu \; \sum_k \nu_k \quad \text{subject to} \quad M - \mathrm{Diag}\, \nu \succeq 0.$$
+
+    That it never exceeds the primal optimum is *weak duality*. Since $\mathrm{tr}\, U = n$, even an
+    infeasible $\nu$ gives a bound:
+
+    $$\mathrm{tr}(MU) \ge \sum_k \nu_k + n \min(0, \lambda_{\min}(Z)).$$
+
+    We add a little noise to the magnitudes, so that the optimum is not simply zero.
     """)
-    return
 
 
 @app.cell
@@ -41,12 +55,7 @@ def _(np, pc, ps):
     problem = pc.relax(*pc.degrade(_clean, slice(10, 12), snr=20))
     M, n = problem.cost, problem.size
     solution = ps.solve(problem)
-    solution
-    return M, n, problem, solution
 
-
-@app.cell
-def _(M, n, np, solution):
     def bound(nu):
         return nu.sum() + n * min(0, np.linalg.eigvalsh(M - np.diag(nu))[0])
 
@@ -55,17 +64,52 @@ def _(M, n, np, solution):
         solution.dual + 10 ** _rng.uniform(-6, 0) * _rng.standard_normal(n) for _ in range(300)
     ]
     assert all(bound(nu) <= solution.objective for nu in _guesses), "weak duality"
-    assert np.isclose(bound(solution.dual), solution.objective, rtol=1e-6), "strong duality"
-    return (bound,)
+    return M, bound, n, problem, solution
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
-    Now the certificate, by hand. A feasible point whose cost meets the bound is a global optimum of
-    the original, non-convex problem.
+    ## Slater's condition
+
+    *Strong duality* says that the two optima are equal. For an SDP it can fail. It holds, and the dual's
+    optimum is reached, if the primal has a feasible point with $U \succ 0$: that is *Slater's condition*.
+    Here $U = I$ is one. A very negative $\nu$ makes $Z \succ 0$, so the primal's optimum is reached too.
     """)
-    return
+
+
+@app.cell
+def _(M, bound, cp, n, np, pd, ps, solution):
+    _nu = cp.Variable(n)
+    _dual = cp.Problem(cp.Maximize(cp.sum(_nu)), [M - cp.diag(_nu) >> 0])
+    values = {
+        "primal optimum": solution.objective,
+        "dual optimum, solved on its own": ps.inspect(_dual).solution.value,
+        "bound from the primal's multipliers": bound(solution.dual),
+    }
+    assert np.allclose(list(values.values()), solution.objective, rtol=1e-6), "strong duality"
+    pd.Series(values).to_frame("value")
+
+
+@app.cell(hide_code=True)
+def _(mo):
+    mo.md(r"""
+    ## KKT and complementarity
+
+    The gap between a feasible $U$ and a feasible $\nu$ is $\mathrm{tr}(ZU)$. For two semidefinite matrices
+    that is zero only if their product is. So the pair is optimal exactly when it meets the conditions of
+    Karush, Kuhn and Tucker (KKT):
+
+    $$\mathrm{diag}\, U = 1, \quad U \succeq 0, \qquad Z = M - \mathrm{Diag}\, \nu \succeq 0, \qquad ZU = 0.$$
+
+    The last is *complementarity*. It puts the range of every optimal $U$ in the null space of every
+    optimal $Z$:
+
+    $$\mathrm{rank}\, U + \mathrm{rank}\, Z \le n.$$
+
+    Equality is *strict* complementarity. If $\mathrm{rank}\, Z = n - 1$, every optimum is a multiple of
+    one rank-one matrix, and the diagonal fixes the multiple. Let us check that by hand.
+    """)
 
 
 @app.cell
@@ -82,18 +126,26 @@ def _(M, bound, n, np, problem, ps, solution):
 
 
 @app.cell
-def _(n, np, plt, slack_values, solution):
-    _figure, (_path, _slack) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
+def _(Figure, n, np, slack_values, solution):
+    _figure = Figure(figsize=(10, 3.5), layout="constrained")
+    _path, _slack = _figure.subplots(1, 2)
     _steps = np.array(solution.history)
     _path.plot(_steps[:, 0], _steps[:, 2], "o-", color="#0072B2", label="objective")
-    _path.plot(_steps[:, 0], _steps[:, 3], "s-", color="#D55E00", label="lower bound")
+    _path.plot(_steps[:, 0], _steps[:, 3], "s--", color="#D55E00", label="lower bound")
     _path.set_ylim(-8 * solution.objective, 10 * solution.objective)
-    _path.set(xlabel="interior-point iteration", title="The optimum is caught between the two")
+    _path.set(
+        xlabel="interior-point iteration",
+        ylabel="value",
+        title="The optimum is caught between the two",
+    )
     _path.legend()
     _slack.semilogy(1 + np.arange(n), np.maximum(slack_values, 1e-16), "o", color="#009E73")
-    _slack.set(xlabel="eigenvalue of Z, smallest first", title="One null vector")
-    plt.gca()
-    return
+    _slack.set(
+        xlabel="eigenvalue of Z, smallest first",
+        ylabel="size",
+        title="The slack has one null vector",
+    )
+    _figure
 
 
 @app.cell(hide_code=True)
@@ -101,30 +153,53 @@ def _(mo):
     mo.md(r"""
     ## Exercises
 
-    **1.** Given only a candidate $\tilde u$, which $\nu$ could certify it?
+    **1.** For $U, Z \succeq 0$, prove that $\mathrm{tr}(ZU) \ge 0$, with equality only if $ZU = 0$.
 
-    <details><summary>Solution</summary>
+    /// details | Solution
 
-    <p>Z ũ = 0 forces νₖ = Re(ūₖ (M ũ)ₖ), so there is one to try.</p>
+    $\mathrm{tr}(ZU) = \| Z^{1/2} U^{1/2} \|_F^2$. If that is zero, so is $Z^{1/2} (Z^{1/2} U^{1/2}) U^{1/2}$.
+    ///
+
+    **2.** Given only a candidate $\tilde u$, which $\nu$ could certify it?
+
+    /// details | Solution
+
+    $Z \tilde u = 0$ forces $\nu_k = \mathrm{Re}\, \bar u_k (M \tilde u)_k$, so there is just one to try.
 
     ```python
     nu = (null_vector.conj() * (M @ null_vector)).real
     assert np.isclose(bound(nu), solution.objective, rtol=1e-2)
     ```
+    ///
 
-    </details>
+    **3.** Minimise $2X_{12}$ over real $X \succeq 0$ of order 2, with $X_{11} = 0$. Find the optimum and the
+    dual. What has gone wrong?
 
-    **2.** With exact magnitudes the optimum is 0, and $\nu = 0$ proves it. Does that show tightness?
+    /// details | Solution
 
-    <details><summary>Solution</summary>
+    A zero on the diagonal forces $X_{12} = 0$, so the optimum is 0. The slack has rows $(-y, 1)$ and
+    $(1, 0)$, and its determinant is $-1$ for every $y$. The dual is infeasible, and proves nothing. No
+    feasible $X$ is definite, so Slater's condition fails.
+    ///
 
-    <p>No. The slack is then M itself, which has d + 1 null vectors, whether or not other optima
-    exist. Uniqueness shows in the direction from which ν approaches zero, and that is what
-    <code>ps.tightness</code> examines.</p>
+    **4.** Take the Lagrangian dual of the original problem: minimise $\tilde u^H M \tilde u$ subject to
+    $|\tilde u_k|^2 = 1$.
 
-    </details>
+    /// details | Solution
+
+    The Lagrangian is $\sum_k \nu_k + \tilde u^H Z \tilde u$, which is bounded below exactly when
+    $Z \succeq 0$. It is the same dual SDP. So the relaxation is the dual of the dual.
+    ///
+
+    **5.** With exact magnitudes the optimum is 0, and $\nu = 0$ proves it. Does that show tightness?
+
+    /// details | Solution
+
+    No. The slack is then $M$ itself, which has $d + 1$ null vectors whether or not other optima exist.
+    Uniqueness shows in the direction from which $\nu$ approaches zero, and that is what `ps.tightness`
+    examines.
+    ///
     """)
-    return
 
 
 if __name__ == "__main__":

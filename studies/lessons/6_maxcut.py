@@ -1,4 +1,4 @@
-"""The same idea elsewhere: MaxCut and Goemans-Williamson, in your own CVXPY model."""
+"""MaxCut: the same relaxation, and Goemans and Williamson's argument."""
 
 import marimo
 
@@ -9,31 +9,36 @@ app = marimo.App()
 def _():
     import cvxpy as cp
     import marimo as mo
-    import matplotlib.pyplot as plt
     import numpy as np
+    import pandas as pd
+    from matplotlib.figure import Figure
 
     import phasecut_solvers as ps
 
-    return cp, mo, np, plt, ps
+    return Figure, cp, mo, np, pd, ps
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
-    # 6. The same idea elsewhere
+    # 6. MaxCut
 
-    Split a graph's vertices in two so as to cut the most edges. With signs $s_i = \pm 1$ and the
-    Laplacian $\Lambda$, the cut is $s^T \Lambda s / 4$. Signs are real phases, so lifting and relaxing
-    give the same kind of SDP as before.
+    Split a graph's $n$ vertices in two, so that the edges between the sides weigh as much as possible.
+    With a sign $s_i = \pm 1$ for each vertex, weights $w_{ij} \ge 0$ and the Laplacian $\Lambda$,
 
-    **Claim** (Goemans and Williamson). The SDP bounds the best cut from above, and a random hyperplane
-    through its vectors cuts, on average, at least 0.878 of that bound.
+    $$\mathrm{cut}(s) = \sum_{i < j} w_{ij} \frac{1 - s_i s_j}{2} = \frac{s^T \Lambda s}{4}.$$
+
+    Signs are real phases, so this lifts as lesson 2's problem did. It is where PhaseCut's name comes from.
+
+    $$\max_U \; \frac{\mathrm{tr}(\Lambda U)}{4} \quad \text{subject to} \quad \mathrm{diag}\, U = 1, \quad U \succeq 0.$$
+
+    **Claim.** This relaxation is seldom tight. Even so, a random rounding of it cuts, on average, at
+    least 0.878 of its bound.
     """)
-    return
 
 
 @app.cell
-def _(np):
+def _(cp, np, pd, ps):
     n = 16
     _upper = np.triu(np.random.default_rng(0).random((n, n)) < 0.35, 1)
     adjacency = (_upper + _upper.T).astype(float)
@@ -44,50 +49,61 @@ def _(np):
 
     # The graph is small enough to try every split.
     best_cut = cut(1 - 2 * (np.arange(2**n)[:, None] >> np.arange(n) & 1)).max()
-    return best_cut, cut, laplacian, n
+
+    U = cp.Variable((n, n), symmetric=True)
+    model = cp.Problem(cp.Maximize(cp.trace(laplacian @ U) / 4), [cp.diag(U) == 1, U >> 0])
+
+    ps.register_with_cvxpy()
+    _values = {"Clarabel": float(model.solve(solver="CLARABEL"))}
+    for _method in ("phasecut.bcd", "phasecut.lowrank", "phasecut.ipm"):
+        _values[_method] = model.solve(method=_method)
+    assert np.allclose(list(_values.values()), _values["Clarabel"], rtol=1e-5), "all four agree"
+    sdp_bound, lifted = model.value, U.value
+    pd.Series(_values).rename_axis("solver").to_frame("bound on the cut")
+    return adjacency, best_cut, cut, lifted, n, sdp_bound
 
 
 @app.cell(hide_code=True)
 def _(mo):
     mo.md(r"""
-    The model is plain CVXPY. One call makes our back ends available to it.
+    ## Goemans and Williamson's argument
+
+    Factor $U = VV^T$. Each vertex gets a unit vector $v_i$, and $U_{ij} = \cos\theta_{ij}$. Draw a Gaussian
+    vector $g$, and set $s_i = \mathrm{sign}(g^T v_i)$.
+
+    Only the part of $g$ in the plane of $v_i$ and $v_j$ matters to an edge, and its direction there is
+    uniform. The line at right angles to it falls between the two vectors with probability
+    $\theta_{ij} / \pi$. So
+
+    $$\mathbb E\, \mathrm{cut}(s) = \sum_{i < j} w_{ij} \frac{\theta_{ij}}{\pi} \ge \alpha \sum_{i < j} w_{ij} \frac{1 - \cos\theta_{ij}}{2}, \qquad \alpha = \min_{0 < \theta \le \pi} \frac{2\theta}{\pi (1 - \cos\theta)} \approx 0.878.$$
+
+    The last sum is the relaxation's value. That gives the chain
+
+    $$\alpha \cdot \text{bound} \le \mathbb E\, \mathrm{cut}(s) \le \text{best cut} \le \text{bound}.$$
     """)
-    return
 
 
 @app.cell
-def _(cp, laplacian, n, np, ps):
-    U = cp.Variable((n, n), symmetric=True)
-    model = cp.Problem(cp.Maximize(cp.trace(laplacian @ U) / 4), [cp.diag(U) == 1, U >> 0])
-
-    ps.register_with_cvxpy()
-    values = {"Clarabel": float(model.solve(solver="CLARABEL"))}
-    for _method in ("phasecut.bcd", "phasecut.lowrank", "phasecut.ipm"):
-        values[_method] = model.solve(method=_method)
-    assert np.allclose(list(values.values()), values["Clarabel"], rtol=1e-5), "all four agree"
-    sdp_bound, lifted = model.value, U.value
-    values
-    return lifted, sdp_bound
-
-
-@app.cell
-def _(best_cut, cut, lifted, n, np, plt, sdp_bound):
-    _values, _vectors = np.linalg.eigh(lifted)
-    _factor = _vectors * np.sqrt(np.maximum(_values, 0))
+def _(Figure, adjacency, best_cut, cut, lifted, n, np, sdp_bound):
+    _eigenvalues, _vectors = np.linalg.eigh(lifted)
+    _factor = _vectors * np.sqrt(np.maximum(_eigenvalues, 0))
     cuts = cut(np.sign(np.random.default_rng(0).standard_normal((5000, n)) @ _factor.T))
+    expected = np.sum(adjacency * np.arccos(np.clip(lifted, -1, 1))) / (2 * np.pi)
 
-    assert cuts.max() <= best_cut <= sdp_bound
-    assert cuts.mean() >= 0.878 * sdp_bound
+    assert np.isclose(cuts.mean(), expected, rtol=0.005)
+    assert 0.878 * sdp_bound <= expected <= best_cut <= sdp_bound
 
-    _figure, _axes = plt.subplots(figsize=(7, 3.5), layout="constrained")
+    _figure = Figure(figsize=(7, 3.5), layout="constrained")
+    _axes = _figure.subplots()
     _axes.bar(*np.unique(cuts, return_counts=True), color="#56B4E9", label="random hyperplanes")
     _axes.axvline(0.878 * sdp_bound, color="0.3", linestyle=":", label="0.878 of the bound")
     _axes.axvline(best_cut, color="#009E73", linestyle="--", label="best cut")
     _axes.axvline(sdp_bound, color="#D55E00", label="SDP bound")
-    _axes.set(xlabel="edges cut", ylabel="of 5000 draws")
+    _axes.set(
+        xlabel="edges cut", ylabel="of 5000 draws", title="Rounding does better than its guarantee"
+    )
     _axes.legend()
-    plt.gca()
-    return
+    _figure
 
 
 @app.cell(hide_code=True)
@@ -95,35 +111,51 @@ def _(mo):
     mo.md(r"""
     ## Exercises
 
-    **1.** Where does 0.878 come from?
+    **1.** Compute $\alpha$, and the angle at which it is reached.
 
-    <details><summary>Solution</summary>
-
-    <p>Vectors at an angle θ are separated with probability θ / π, and add
-    (1 − cos θ)/2 to the SDP. The ratio is never below 0.878.</p>
+    /// details | Solution
 
     ```python
     theta = np.linspace(0.01, np.pi, 10_000)
-    assert abs(np.min(theta / np.pi / ((1 - np.cos(theta)) / 2)) - 0.8786) < 1e-4
+    ratios = 2 * theta / (np.pi * (1 - np.cos(theta)))
+    assert abs(ratios.min() - 0.8786) < 1e-4 and 133 < np.degrees(theta[ratios.argmin()]) < 134
     ```
+    ///
 
-    </details>
+    **2.** Which step of the argument needs $w_{ij} \ge 0$?
 
-    **2.** Is the relaxation tight for a ring of six vertices? Of five?
+    /// details | Solution
 
-    <details><summary>Solution</summary>
+    The edge-by-edge inequality is multiplied by $w_{ij}$, and a negative weight turns it round. The bound
+    still holds, but rounding has no such guarantee.
+    ///
 
-    <p>An even ring can have all its edges cut, which meets the bound. An odd one cannot.</p>
+    **3.** Prove that the bound is at most $n \lambda_{\max}(\Lambda) / 4$. Which dual point is that?
+
+    /// details | Solution
+
+    $\mathrm{tr}(\Lambda U) \le \lambda_{\max}\, \mathrm{tr}\, U$. The dual minimises $\sum_i \nu_i$ subject to
+    $\mathrm{Diag}\, \nu \succeq \Lambda / 4$, and this is its best point with all $\nu_i$ equal.
+
+    ```python
+    assert sdp_bound <= n * np.linalg.eigvalsh(laplacian)[-1] / 4
+    ```
+    ///
+
+    **4.** Prove that the bound is exact for a bipartite graph. Is it for a ring of five?
+
+    /// details | Solution
+
+    No edge adds more than its weight, since $U_{ij} \ge -1$, and a bipartite graph has a cut of all its
+    edges. A ring of five can have only four cut, while five vectors at angles of $4\pi/5$ give 4.52.
 
     ```python
     for size, verdict in ((6, "tight"), (5, "loose")):
         ring = np.roll(np.eye(size), 1, axis=1)
         assert ps.tightness(ps.solve(ps.UnitDiagonalSDP(ring + ring.T))).verdict == verdict
     ```
-
-    </details>
+    ///
     """)
-    return
 
 
 if __name__ == "__main__":

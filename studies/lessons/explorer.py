@@ -1,4 +1,4 @@
-"""An explorer for the lecture hall: move the gap, add noise, and listen."""
+"""An explorer for the lecture hall: move the gap, add noise or bounds, and listen."""
 
 import marimo
 
@@ -16,8 +16,9 @@ def _():
 
     import phasecut_inpaint as pc
     import phasecut_solvers as ps
+    from phasecut_inpaint.signals import synthetic_picture
 
-    return Figure, io, mo, np, pc, ps, soundfile
+    return Figure, io, mo, np, pc, ps, soundfile, synthetic_picture
 
 
 @app.cell(hide_code=True)
@@ -31,6 +32,10 @@ def _(mo):
     )
     position = mo.ui.slider(0, 100, 1, 50, label="Position (%)", show_value=True, debounce=True)
     solver = mo.ui.dropdown(["ipm", "bcd", "lowrank", "scs"], value="ipm", label="Solver")
+    mode = mo.ui.dropdown(["sound", "image"], value="sound", label="Signal")
+    sign = mo.ui.dropdown(
+        ["any", "non-negative", "non-negative, as a bound"], value="any", label="Values"
+    )
     refine = mo.ui.checkbox(label="Refine by AM")
     upload = mo.ui.file(filetypes=[".wav", ".flac"], label="Your own recording")
     mo.vstack(
@@ -38,9 +43,10 @@ def _(mo):
             mo.md("# Signal inpainting from Fourier magnitudes"),
             mo.hstack([gap, length, snr], justify="start", gap=2, wrap=True),
             mo.hstack([position, solver, refine, upload], justify="start", gap=2, wrap=True),
+            mo.hstack([mode, sign], justify="start", gap=2, wrap=True),
         ]
     )
-    return gap, length, position, refine, snr, solver, upload
+    return gap, length, mode, position, refine, sign, snr, solver, upload
 
 
 @app.cell(hide_code=True)
@@ -56,23 +62,42 @@ def _(io, mo, np, pc, soundfile, upload):
 
 
 @app.cell(hide_code=True)
-def _(gap, length, mo, pc, position, ps, refine, snr, solver, sound):
+def _(gap, length, mo, mode, np, position, sign, sound, synthetic_picture):
+    # The bounds' products make the relaxation large, so a non-negative signal is kept small.
+    if mode.value == "image":
+        clean, start = synthetic_picture(24 if sign.value == "any" else 10), 0
+        _side = round(np.sqrt(gap.value / 100) * len(clean))
+        _first = round(position.value / 100 * (len(clean) - _side))
+        hole = (slice(_first, _first + _side),) * 2
+    else:
+        _length = length.value if sign.value == "any" else 64
+        mo.stop(
+            len(sound) < _length, mo.callout("The recording is shorter than a frame.", "danger")
+        )
+        start = round(position.value / 100 * (len(sound) - _length))
+        clean, _count = sound[start : start + _length], round(gap.value / 100 * _length)
+        hole = slice((_length - _count) // 2, (_length + _count) // 2)
+    if sign.value != "any":
+        clean = np.maximum(clean - np.median(clean), 0)
+    return clean, hole, start
+
+
+@app.cell(hide_code=True)
+def _(clean, hole, mo, pc, ps, refine, sign, snr, solver):
+    _bounds = (0, None) if sign.value.endswith("bound") else None
     mo.stop(
-        len(sound) < length.value, mo.callout("The recording is shorter than a frame.", "danger")
+        _bounds and solver.value in ("bcd", "lowrank"),
+        mo.callout("Bounds need the solver ipm or scs.", "warn"),
     )
-    start = round(position.value / 100 * (len(sound) - length.value))
-    clean = sound[start : start + length.value]
-    _count = round(gap.value / 100 * length.value)
-    hole = slice((length.value - _count) // 2, (length.value + _count) // 2)
-    _problem = pc.degrade(clean, hole, snr=None if snr.value == 100 else snr.value)
     # The limit keeps the first-order solvers to the pace of a slider.
     result = pc.inpaint(
-        *_problem,
+        *pc.degrade(clean, hole, snr=None if snr.value == 100 else snr.value),
         method="cr+am" if refine.value else "cr",
         solver=ps.SCS(max_iterations=200) if solver.value == "scs" else solver.value,
-        time_limit=None if solver.value == "ipm" else 0.3 * max(1, length.value / 256) ** 2,
+        time_limit=None if solver.value == "ipm" else 0.3 * max(1, clean.size / 256) ** 2,
+        bounds=_bounds,
     )
-    return clean, hole, result, start
+    return (result,)
 
 
 @app.cell(hide_code=True)
@@ -80,8 +105,8 @@ def _(clean, hole, mo, origin, pc, result):
     _kinds = {"tight": "success", "loose": "warn", "undecided": "neutral"}
     mo.callout(
         mo.md(
-            f"**{result.tightness.explanation}** {result.missing.sum()} of {len(clean)} samples of "
-            f"{origin}, by {result.solution.solver}: SER {pc.ser(clean, result.signal, hole):.1f} dB, "
+            f"**{result.tightness.explanation}** {result.missing.sum()} of {clean.size} samples of "
+            f"{origin if clean.ndim == 1 else 'a synthetic picture'}, by {result.solution.solver}: SER {pc.ser(clean, result.signal, hole):.1f} dB, "
             f"rank {result.tightness.rank}."
         ),
         _kinds[result.tightness.verdict],
@@ -94,19 +119,26 @@ def _(Figure, clean, hole, io, mo, np, result):
     _figure = Figure(figsize=(11, 3.2))
     _figure.subplots_adjust(0.05, 0.15, 0.99, 0.9, wspace=0.3)
     _wave, _spectrum, _rank = _figure.subplots(1, 3, width_ratios=[2, 1.3, 1])
-    _wave.axvspan(hole.start, hole.stop, color="0.92")
-    for _signal, _style in (
-        (clean, {"color": "0.65", "linewidth": 2.5, "label": "clean"}),
-        (result.signal, {"color": "#0072B2", "linewidth": 1, "label": "restored"}),
-    ):
-        _wave.plot(_signal, **_style)
-        _spectrum.plot(20 * np.log10(np.abs(np.fft.rfft(_signal)) + 1e-6), **_style)
+    if clean.ndim == 2:
+        _given = np.where(result.missing, np.nan, clean)
+        _wave.imshow(np.hstack([_given, result.signal]), cmap="gray", vmin=0, vmax=clean.max())
+        _wave.set(title="Given, and restored", xticks=[], yticks=[], facecolor="#E69F00")
+        _spectrum.imshow(np.log10(np.abs(np.fft.fftshift(np.fft.fft2(clean))) + 1e-3), cmap="gray")
+        _spectrum.set(title="Magnitudes (log)", xticks=[], yticks=[])
+    else:
+        _wave.axvspan(hole.start, hole.stop, color="0.92")
+        for _signal, _style in (
+            (clean, {"color": "0.65", "linewidth": 2.5, "label": "clean"}),
+            (result.signal, {"color": "#0072B2", "linewidth": 1, "label": "restored"}),
+        ):
+            _wave.plot(_signal, **_style)
+            _spectrum.plot(20 * np.log10(np.abs(np.fft.rfft(_signal)) + 1e-6), **_style)
+        _wave.set(title="Waveform", xlabel="sample")
+        _wave.legend(loc="upper right")
+        _spectrum.set(title="Magnitudes (dB)", xlabel="bin")
     _shares = np.log10(np.maximum(result.tightness.spectrum[:15], 1e-14))
     _rank.plot(1 + np.arange(len(_shares)), _shares, "o", color="#0072B2", markersize=4)
     _rank.axhline(_shares[0] + np.log10(result.tightness.threshold), color="0.4", linestyle="--")
-    _wave.set(title="Waveform", xlabel="sample")
-    _wave.legend(loc="upper right")
-    _spectrum.set(title="Magnitudes (dB)", xlabel="bin")
     _rank.set(title="log₁₀ eigenvalues of U", xlabel="dashed: rank threshold", ylim=(-14.5, 0.5))
     _png = io.BytesIO()
     _figure.savefig(_png, dpi=100)
@@ -116,6 +148,8 @@ def _(Figure, clean, hole, io, mo, np, result):
 
 @app.cell(hide_code=True)
 def _(clean, io, mo, np, rate, result, sound, soundfile, start):
+    mo.stop(clean.ndim == 2)
+
     def _player(label, frame):
         """Up to a second of the sound on each side of the frame, since a frame alone is a click."""
         before, after = sound[max(0, start - rate) : start], sound[start + len(frame) :][:rate]

@@ -1,6 +1,9 @@
 """Find, copy and open the notebooks of the course."""
 
 import ast
+import json
+import os
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -24,7 +27,7 @@ class Lesson:
 
 
 def lessons() -> list[Lesson]:
-    """The six lessons in order, then the explorer."""
+    """The lessons in order, then the explorer."""
     folder = Path(str(files("phasecut_studies.lessons")))
     return [
         Lesson(path.stem, ast.get_docstring(ast.parse(path.read_bytes())) or "", path)
@@ -54,20 +57,45 @@ def copy(lesson: Lesson, folder: Path, *, jupyter: bool = False) -> Path:
     if target.exists():
         raise InputError(f"{target}: already exists; move it away to get a fresh copy")
     if jupyter:
-        _require("marimo", "nbformat")
+        _require("marimo", "nbformat", "nbclient", "ipykernel")
         if lesson.name == "explorer":
             raise InputError("explorer: its sliders need marimo, so it has no Jupyter form")
     folder.mkdir(parents=True, exist_ok=True)
     with atomic(target) as temporary:
-        if not jupyter:
+        if jupyter:
+            _write_jupyter(lesson, temporary)
+        else:
             temporary.write_bytes(lesson.path.read_bytes())
-            return target
-        export = [*_MARIMO, "export", "ipynb", "--sort", "top-down", lesson.path, "-o", temporary]
-        if (
-            done := subprocess.run(list(map(str, export)), capture_output=True, text=True)
-        ).returncode:
-            raise InputError(f"marimo could not export {lesson.name}: {done.stderr.strip()[-300:]}")
     return target
+
+
+def _write_jupyter(lesson: Lesson, path: Path) -> None:
+    """With its outputs, and with nothing left in it that needs marimo."""
+    import nbclient
+    import nbformat
+
+    export = [*_MARIMO, "export", "ipynb", "--sort", "top-down", str(lesson.path)]
+    if (done := subprocess.run(export, capture_output=True, encoding="utf-8")).returncode:
+        raise InputError(f"marimo could not export {lesson.name}: {done.stderr.strip()[-300:]}")
+    cells = []
+    for cell in json.loads(done.stdout)["cells"]:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":
+            folded = r"<details><summary>\1</summary>\n\n\2\n\n</details>"
+            source = re.sub(
+                r"^/// details \| (\w+)\n+(.*?)\n///$", folded, source, flags=re.S | re.M
+            )
+            cells.append(nbformat.v4.new_markdown_cell(source))
+        else:  # the magic makes Jupyter draw a figure that pyplot has never seen
+            source = re.sub(
+                r"import marimo as mo\n(.*)", r"\1\n\n%matplotlib inline", source, flags=re.S
+            )
+            cells.append(nbformat.v4.new_code_cell(source))
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    quiet = ["--IPKernelApp.log_level=ERROR"]
+    nbclient.NotebookClient(notebook, record_timing=False, extra_arguments=quiet).execute()
+    nbformat.write(notebook, path)
 
 
 def launch(lesson: Lesson) -> int:
@@ -77,4 +105,7 @@ def launch(lesson: Lesson) -> int:
         return subprocess.call([*_MARIMO, "run", str(lesson.path)])
     if not (own := Path(lesson.path.name)).exists():
         copy(lesson, Path())
-    return subprocess.call([*_MARIMO, "edit", str(own)])
+    # Our own text runs as it opens. An edited copy waits for its reader, as marimo has it.
+    is_ours = own.read_bytes() == lesson.path.read_bytes()
+    settings = {"MARIMO_RUNTIME_AUTO_INSTANTIATE": "true"} if is_ours else {}
+    return subprocess.call([*_MARIMO, "edit", str(own)], env=settings | dict(os.environ))

@@ -19,12 +19,14 @@ pytest.importorskip("marimo")
 matplotlib.use("Agg")
 
 
-@pytest.mark.parametrize("number", "123456")
+@pytest.mark.parametrize("number", "12345678")
 def test_a_lesson_proves_its_claim_and_its_solutions_run(number):
     path = course.find(number).path
     names = dict(runpy.run_path(str(path))["app"].run()[1])
     source = path.read_text("utf-8")
     assert "**Claim" in source
+    assert (source.count("$$") >= 4, source.count("| Solution") >= 4) == (True, True)
+    assert "pyplot" not in source  # its current figure is shared by all who view the lesson
     solutions = re.findall(r"```python\n(.*?)```", source, re.S)
     assert solutions
     for solution in solutions:
@@ -32,17 +34,24 @@ def test_a_lesson_proves_its_claim_and_its_solutions_run(number):
 
 
 def test_lessons_are_listed_copied_and_exported(command):
-    assert len(command("phasecut-study lessons")[1].splitlines()) == 7
+    assert len(command("phasecut-study lessons")[1].splitlines()) == 9
     assert command("phasecut-study lessons maxcut --copy .")[0] == 0
     assert "already exists" in command("phasecut-study lessons 6 --copy .")[2]
     assert command("phasecut-study lessons 6 --copy . --jupyter")[0] == 0
     cells = json.loads(Path("6_maxcut.ipynb").read_text("utf-8"))["cells"]
     assert {cell["cell_type"] for cell in cells} == {"markdown", "code"}
-    names = {}
-    for cell in cells:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
-    assert names["best_cut"] <= names["sdp_bound"]
+    assert not re.search("marimo|///", "".join("".join(cell["source"]) for cell in cells))
+    shown = {kind for cell in cells for out in cell.get("outputs", ()) for kind in out["data"]}
+    assert shown >= {"image/png", "text/html"}
+
+
+def test_only_an_unedited_lesson_runs_as_it_opens(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(subprocess, "call", lambda _, env: "MARIMO_RUNTIME_AUTO_INSTANTIATE" in env)
+    lesson = course.find("1")
+    assert course.launch(lesson)
+    Path(lesson.path.name).write_text("")
+    assert not course.launch(lesson)
 
 
 @pytest.fixture
@@ -75,6 +84,7 @@ return walk(document).filter(e => e.matches(arguments[0]));
 
 def test_the_explorer_answers_its_controls(explorer, browser, tmp_path):
     from selenium.webdriver import Keys
+    from selenium.webdriver.support.select import Select
     from selenium.webdriver.support.wait import WebDriverWait
 
     def wait_for(pattern):
@@ -104,3 +114,11 @@ def test_the_explorer_answers_its_controls(explorer, browser, tmp_path):
         browser.execute_script(DEEP, "img[alt^=Waveform]")[0].get_property("naturalWidth") == 1100
     )
     browser.save_screenshot(tmp_path / "own.png")
+
+    browser.execute_script(DEEP, "[role=slider]")[0].send_keys(Keys.HOME)
+    *_, mode, sign = map(Select, browser.execute_script(DEEP, "select"))
+    mode.select_by_visible_text("image")
+    wait_for("Tight.* 25 of 576 samples of a synthetic picture")
+    browser.save_screenshot(tmp_path / "image.png")
+    sign.select_by_visible_text("non-negative, as a bound")
+    wait_for("4 of 100 samples")
