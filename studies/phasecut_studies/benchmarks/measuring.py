@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from phasecut_inpaint.signals import spectrogram, synthetic_picture
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import peak_resident_size
 
-from ..corpus import Case, Corpus, find_files
+from ..corpus import Case, find_files
 from ..problems import inexact, stft_case
 from .harness import Bench, Line, isolated
 
@@ -81,37 +82,35 @@ def estimated(bench: Bench) -> Iterator[Line]:
         )
 
 
-def _long_recording(corpus: Corpus, minutes: float, count: int) -> tuple[float, int, float, float]:
-    """Seconds, the gaps above 40 dB, the inputs' bytes, and the whole process's peak."""
-    length, gap = round(60 * minutes * _RATE), _RATE // 50
-    clean = np.empty((2, length), np.float32)
-    for index, start in enumerate(range(0, clean.size, _RATE)):
-        piece = clean.reshape(-1)[start : start + _RATE]
-        piece[:] = corpus.frame(index, _RATE)[1][: len(piece)]
-    magnitudes = spectrogram(clean, 128, window_array("hann", (512,)))
-    gaps = [slice(s, s + gap) for s in ((np.arange(count) + 0.37) * length / count).astype(int)]
-    truth = [clean[:, span].copy() for span in gaps]
+def _restore_files(folder: Path, gaps: list[slice]) -> tuple[float, list[Array], float]:
+    """Seconds, the restored gaps, and the peak of a process that does nothing else."""
+    damaged, magnitudes = (np.load(folder / name) for name in ("signal.npy", "stft.npy"))
     for span in gaps:
-        clean[:, span] = np.nan
+        damaged[:, span] = np.nan
     began = time.perf_counter()
-    restored = pc.inpaint_stft(clean, magnitudes, hop=128).signal
-    seconds = time.perf_counter() - began
-    good = sum(
-        np.sum((restored[:, s] - x) ** 2) <= 1e-4 * np.sum(x**2)
-        for s, x in zip(gaps, truth, strict=True)
-    )
-    return seconds, int(good), clean.nbytes + magnitudes.nbytes, peak_resident_size()
+    restored = pc.inpaint_stft(damaged, magnitudes, hop=128).signal
+    return time.perf_counter() - began, [restored[:, span] for span in gaps], peak_resident_size()
 
 
 def recording(bench: Bench) -> Iterator[Line]:
     """Ten minutes of stereo at 16 kHz, with gaps of 20 ms in both channels."""
-    for count in (2 * bench.frames, 20 * bench.frames):
-        seconds, good, size, peak = isolated(_long_recording, bench.corpus, bench.frames / 5, count)
-        yield (
-            f"{bench.frames / 5:g} minutes, {count} gaps",
-            f"{good} above 40 dB in {seconds / bench.unit:.1f} units; peak {peak / 1e6:.0f} MB, "
-            f"{peak / size:.2f} times the inputs",
-        )
+    seconds = [bench.corpus.frame(index, _RATE)[1] for index in range(24 * bench.frames)]
+    clean = np.array(seconds, np.float32).reshape(2, -1)
+    magnitudes = spectrogram(clean, 128, window_array("hann", (512,)))
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "signal.npy"), clean)
+        np.save(Path(folder, "stft.npy"), magnitudes)
+        for count in (2 * bench.frames, 20 * bench.frames):
+            starts = ((np.arange(count) + 0.37) * clean.shape[1] / count).astype(int)
+            gaps = [slice(start, start + _RATE // 50) for start in starts]
+            took, restored, peak = isolated(_restore_files, Path(folder), gaps)
+            truths = np.array([clean[:, span] for span in gaps])
+            good = np.sum((truths - restored) ** 2, (1, 2)) <= 1e-4 * np.sum(truths**2, (1, 2))
+            yield (
+                f"{bench.frames / 5:g} minutes, {count} gaps",
+                f"{good.sum()} above 40 dB in {took / bench.unit:.1f} units; peak {peak / 1e6:.0f} "
+                f"MB, {peak / (clean.nbytes + magnitudes.nbytes):.2f} times the inputs",
+            )
 
 
 def _picture(pixels: Array, fraction: float, is_round: bool) -> tuple[float, float, float]:
