@@ -63,7 +63,7 @@ def restore(
     if solver is not None:
         admit(relaxation_of(sdp), solver)
     noisy = looks_noisy if noise is None else noise > 0
-    search = Search(sdp, seed)
+    search = Search(sdp, seed, is_noisy=noisy)
     early = _FEW_ROUNDS if path_flops(sdp.reduced) < _TRIFLE else _EARLY_ROUNDS
     for _ in itertools.islice(search, 1 if noisy else early):
         if not is_exact(sdp, search.best) and (search.has_met_noise or search.has_stalled):

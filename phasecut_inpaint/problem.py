@@ -31,6 +31,8 @@ class Observation:
     error: Array | None = None
     #: The relative precision of the magnitudes' number type.
     precision: float = 0.0
+    #: Whether other magnitudes from the same source are known to be off.
+    is_noisy: bool = False
 
     @property
     def noise_gain(self) -> float:

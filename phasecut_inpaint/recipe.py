@@ -75,7 +75,7 @@ class Recipe:
             found = restore(
                 sdp,
                 self.solver,
-                looks_noisy=observation.asymmetry > EXACT * sdp.scale,
+                looks_noisy=observation.is_noisy or observation.asymmetry > EXACT * sdp.scale,
                 rounding=self.rounding,
                 noise=None if self.noise is None else self.noise * observation.noise_gain,
                 seed=self.seed,

@@ -126,4 +126,6 @@ class Channels:
         whole = measurement.whole(magnitudes[given] * gain)
         sdp = PhaseCutSDP(measurement, whole, fill_bounds(group.limits, measurement))
         sdp.forget()
-        return Observation(sdp, gain / found.layout.gain, 0.0, errors, precision_of(found.values))
+        return Observation(
+            sdp, gain / found.layout.gain, 0.0, errors, precision_of(found.values), found.is_noisy
+        )

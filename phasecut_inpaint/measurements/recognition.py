@@ -44,6 +44,8 @@ class Spectrogram:
     doubt: str = ""
     #: Whether a frame has shown what lies beyond the signal's ends.
     knows_ends: bool = False
+    #: Whether intact frames show noise.
+    is_noisy: bool = False
 
     def with_other_ends(self) -> Self:
         """With a mirror image beyond the signal's ends in place of zeros, or the reverse."""
@@ -158,7 +160,10 @@ def _with_gain(fit: _Fit, tolerance: float) -> Spectrogram:
             f"spectrogram: its intact frames are {fit.gain:.7g} times the signal's own, which is "
             f"no usual scaling; divide it by that (--gain {1 / fit.gain:.7g})"
         )
-    return replace(fit.spectrogram, layout=replace(layout, gain=gain))
+    is_noisy = (
+        fit.misfit > 10 * _EXACT and fit.aim > 0
+    )  # the aim is 0 where damage may be the cause
+    return replace(fit.spectrogram, layout=replace(layout, gain=gain), is_noisy=is_noisy)
 
 
 def _with_ends(samples: Array, missing: Array, found: Spectrogram) -> Spectrogram:

@@ -26,6 +26,8 @@ _SURPLUS = 1.35
 _SHOWN = 1e-5
 # A step may take so many rounds to reach this relative misfit, or ten times its forerunners'.
 _ROUNDS, _EXACT = 16, 1e-10
+# The first takes fewer, as there may be noise; and a step that cannot be exact fewer still.
+_FIRST, _FEW = 6, 1
 # Beyond this misfit a step is lost, or the magnitudes are noisy.
 _LOST = 1e-5
 # No more frames than these reach back to the samples that are refined.
@@ -36,15 +38,15 @@ _REMEMBERED = 64
 Searcher = Callable[[PhaseCutSDP, float, int], tuple[Estimate, float]]
 
 
-def march(sdp: PhaseCutSDP, search: Searcher) -> Estimate | None:
+def march(sdp: PhaseCutSDP, search: Searcher, *, is_noisy: bool) -> Estimate | None:
     """From the left and, if that is not exact, from the right. None where it does not apply."""
     if sdp.measurement.frames is None:
         return None
     count = len(sdp.measurement.frames)
-    forward = _March(sdp, search).run(np.arange(count))
-    if forward is None or is_exact(sdp, forward) or clock.expired():
+    forward = _March(sdp, search).run(np.arange(count), _FEW if is_noisy else _FIRST)
+    if forward is None or is_noisy or is_exact(sdp, forward) or clock.expired():
         return forward
-    if (backward := _March(sdp, search).run(np.arange(count)[::-1])) is None:
+    if (backward := _March(sdp, search).run(np.arange(count)[::-1], _FIRST)) is None:
         return forward
     return min(forward, backward, _spliced(sdp, forward, backward), key=lambda found: found.loss)
 
@@ -72,7 +74,7 @@ class _March:
         if sdp.bounds:
             self._limits[:, self._stft.gap] = np.array(sdp.bounds) / self._stft.gains
 
-    def run(self, order: Array) -> Estimate | None:
+    def run(self, order: Array, rounds: int) -> Estimate | None:
         frames, size, misfits, start = self._stft.frames, len(self._stft.window), list[float](), 0
         while start < len(order) and not clock.expired():
             stop, new = self._next_step(order, start)
@@ -82,9 +84,9 @@ class _March:
             if len(new):
                 enough = max(_EXACT, 10 * np.median(misfits)) if misfits else _EXACT
                 section, span = self._section(step, new)
-                # Once a step has failed, those that build on it cannot succeed.
-                is_lost = bool(misfits) and misfits[-1] > enough
-                found, misfit = self._search(section, enough, 1 if is_lost else _ROUNDS)
+                found, misfit = self._search(section, enough, rounds)
+                # After a step that failed or met noise, no search can make the next one exact.
+                rounds = _ROUNDS if misfit <= min(enough, _LOST) else _FEW
                 self._signal[span] = found.signal
                 misfits.append(misfit)
             shares = self._stft.window**2 / self._power[frames[step]]

@@ -88,12 +88,15 @@ class Search:
         About what the rounds have cost, in dense flops. Unlike a clock it is reproducible.
     """
 
-    def __init__(self, sdp: PhaseCutSDP, seed: int, *, may_march: bool = True) -> None:
+    def __init__(
+        self, sdp: PhaseCutSDP, seed: int, *, is_noisy: bool = False, may_march: bool = True
+    ) -> None:
+        self._is_noisy = is_noisy
         self._sdp, self._form, self._seed, self._may_march = sdp, sdp.reduced, seed, may_march
         self.best = estimate_from(sdp, np.zeros(len(self._form.gap)))
         self.misfit, self.work, self.count = np.inf, 0.0, 0
         self.anchor = self._latest = self.best
-        self._mark, self._idle = np.inf, 0
+        self._mark, self._idle, self._has_marched = np.inf, 0, False
         self._propagation = Propagation(sdp, seed)
         self._rng = np.random.default_rng(seed)
         self._rounds = self._run()
@@ -121,6 +124,9 @@ class Search:
         """
         form, anchor = self._form, self.anchor.signal
         if self._idle and len(form.gap) <= _EASY * len(form.magnitudes):
+            if self._has_marched:  # from exact magnitudes, its first frames would be exact
+                local = form.smoothed(self._propagation.misfit(self._spectrum(self.anchor)), 8)
+                return self._is_noisy or bool(np.quantile(local[form.magnitudes > 0], 0.02) > 1e-9)
             return unevenness(form, self._spectrum(self.anchor)) < _EVEN_IF_EASY
         is_back = np.sum((self._latest.signal - anchor) ** 2) <= 0.01 * np.sum(
             anchor[self._sdp.missing] ** 2
@@ -180,9 +186,12 @@ class Search:
         if len(form.gap) == 0 or not form.magnitudes.any():
             yield
             return
-        if self._may_march and (marched := march(sdp, self._search_section)) is not None:
+        if (
+            self._may_march
+            and (marched := march(sdp, self._search_section, is_noisy=self._is_noisy)) is not None
+        ):
             self._finish(marched, 0.0)
-            self._idle = 1  # where it is not exact, it has been tried from both ends
+            self._idle, self._has_marched = 1, True
             propagation.adopt(self._spectrum(marched))
             propagation.restart(self._spectrum(marched))
             yield

@@ -3,7 +3,8 @@ import pytest
 import scipy.signal
 
 import phasecut_inpaint as pc
-from phasecut_inpaint.signals import spectrogram
+from phasecut_inpaint.signals import spectrogram, with_noise
+from phasecut_solvers.support import watching
 
 X = pc.synthetic_speech(3001)
 HANN = scipy.signal.get_window("hann", 128)
@@ -179,6 +180,15 @@ def test_estimated_magnitudes_beat_the_baselines():
     assert ours > max(others) + 3
     assert results["auto"].noise_model == "proportional"
     assert abs(results["auto"].expected_ser - ours) < 6
+
+
+@pytest.mark.parametrize("everywhere", [True, False])
+def test_noise_is_not_searched_for_an_exact_fit(everywhere):
+    noisy, news = with_noise(B, 30, 0), []
+    noisy = noisy if everywhere else np.where(np.abs(np.arange(94) - 32) < 5, noisy, B)
+    with watching(on_news=news.append):
+        result = pc.inpaint_stft(X, noisy, slice(1000, 1080))
+    assert (result.noise_model, sum("round" in line for line in news)) == ("additive", 1)
 
 
 def test_the_work_follows_the_gap_and_not_the_file():

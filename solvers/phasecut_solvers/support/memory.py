@@ -72,7 +72,8 @@ def in_words(count: float) -> str:
 
 
 def forget_cached(value: object) -> None:
-    """Free what an object's cached properties hold. They are worked out again on use."""
-    for name in list(vars(value)):
-        if isinstance(getattr(type(value), name, None), cached_property):
+    """Free an object's cached properties, but for numbers. They are worked out again on use."""
+    for name, held in list(vars(value).items()):
+        is_cached = isinstance(getattr(type(value), name, None), cached_property)
+        if is_cached and not isinstance(held, int | float):
             del vars(value)[name]
