@@ -8,8 +8,12 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.core
 	$(BIN)/phasecut demo
 
+# The tests' matrices are small, so processes gain more than BLAS's threads would.
+PYTEST_OPTIONS := -n auto --maxprocesses 4
+test test-floors: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/.all
-	$(BIN)/pytest
+	$(BIN)/pytest $(PYTEST_OPTIONS)
 
 # The tests again, on the oldest version of each dependency that pyproject.toml allows.
 test-floors:
@@ -18,7 +22,7 @@ test-floors:
 		| sed 's/\[.*\]//; s/>=/==/' > $(VENV)-floors/floors.txt
 	$(VENV)-floors/bin/pip install --quiet --constraint $(VENV)-floors/floors.txt \
 		--editable ".[test,lessons,dask,qics,sdpa]"
-	$(VENV)-floors/bin/pytest
+	$(VENV)-floors/bin/pytest $(PYTEST_OPTIONS)
 
 lint: $(VENV)/.all
 	$(BIN)/ruff check .

@@ -153,7 +153,7 @@ def inpaint(
     say(str(result).rpartition("\n")[0])
     if ser is not None:
         say(f"SER on the gap: {ser:.1f} dB" + " (every sample exact)" * (ser == MAX_SER))
-    if cut.error_source and result.parts:
+    if cut.error_source and result.parts and (cut.error is not None or result.proved_ser):
         say(cut.error_source)
     say(f"Wrote {output}\n\n{result.summary}")
 
