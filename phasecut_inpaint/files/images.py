@@ -48,7 +48,9 @@ def read_image(path: PathLike) -> tuple[Array, dict[str, Any]]:
             plain = {"1": "L", "P": "RGBA" if "transparency" in image.info else "RGB"}.get(
                 image.mode
             )
-            pixels = np.array(image.convert(plain) if plain else image)
+            # An older Pillow widens a 16-bit PNG to 32 bits.
+            kind = np.uint16 if (image.format, depth) == ("PNG", 16) else None
+            pixels = np.array(image.convert(plain) if plain else image, kind)
             return pixels.astype(pixels.dtype.newbyteorder("=")), {
                 k: image.info[k] for k in _KEPT if k in image.info
             }
