@@ -86,7 +86,7 @@ def test_images(command, name):
     round_trip(command, f"{name} --fraction 0.2 -o d.{suffix} -m b.npy")
     assert not np.array_equal(Image.open(f"d.{suffix}"), PIXELS[name])
     restored = np.array(Image.open(f"restored.{suffix}"))
-    assert restored.dtype == PIXELS[name].dtype
+    assert restored.dtype == np.array(Image.open(name)).dtype
     np.testing.assert_allclose(restored, PIXELS[name], atol=1e-6)
 
 
