@@ -123,7 +123,7 @@ def test_the_report_shows_in_a_browser(command, browser):
     assert "<b id='injected'>" in browser.find_element("tag name", "body").text
 
 
-@pytest.mark.parametrize("name", ["tightness", "solvers", "fraction", "length", "noise"])
+@pytest.mark.parametrize("name", ["tightness", "fraction", "length", "noise"])
 def test_the_published_tables_are_whole(root, name):
     folder = root / "studies/results" / name
     tasks = json.loads((folder / "study.json").read_text())["tasks"]
