@@ -51,7 +51,8 @@ def inspection_figure(report: Inspection) -> Figure:
     if report.rounds:
         _draw_rounds(axes["bound"], axes["rank"], report.rounds)
     if report.band is not None and report.band.ndim == 2:
-        figure.colorbar(axes["band"].imshow(report.band, cmap="Oranges"), location="left")
+        figure.colorbar(axes["band"].imshow(report.band, cmap="Oranges"), shrink=0.8)
+        axes["band"].set(xticks=[], yticks=[])
         axes["band"].set_title("Undecided: each pixel's standard deviation", fontsize=9)
     elif report.band is not None and report.mean is not None:
         mean, band = report.mean, 2 * report.band
