@@ -13,6 +13,7 @@ from phasecut_solvers.problems import PhaseCutSDP, bounded_relaxation
 from phasecut_solvers.support import numbers, real_array, require_choice
 
 from .bounds import Bounds, fill_bounds, gap_bounds
+from .estimate import EXACT
 from .measurements import NORMS, Convention, Window, mirror_average, whole_spectrum
 
 Missing = ArrayLike | slice | Sequence[slice] | None
@@ -35,9 +36,14 @@ class Observation:
     is_noisy: bool = False
 
     @property
+    def is_asymmetric(self) -> bool:
+        """Whether the mirror average removed more than rounding."""
+        return self.asymmetry > EXACT * self.sdp.scale
+
+    @property
     def noise_gain(self) -> float:
-        """The same for their noise: averaging two noisy copies of a bin halves its variance."""
-        return float(self.gain / np.sqrt(1 + (self.asymmetry > 1e-12 * self.sdp.scale)))
+        """`gain` for the noise: averaging two noisy copies of a bin halves its variance."""
+        return float(self.gain / np.sqrt(1 + self.is_asymmetric))
 
 
 def missing_mask(length: int, missing: Missing) -> Array:

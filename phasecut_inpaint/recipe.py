@@ -18,7 +18,7 @@ from phasecut_solvers.support import clock, require_choice, require_count, requi
 from .alternating import alternate
 from .auto import Restoration, restore, roundable
 from .baselines import janssen, spain
-from .estimate import EXACT, Estimate, estimate_from
+from .estimate import Estimate, estimate_from
 from .parts import Part
 from .problem import Observation, relaxation_of
 from .result import Result
@@ -75,7 +75,7 @@ class Recipe:
             found = restore(
                 sdp,
                 self.solver,
-                looks_noisy=observation.is_noisy or observation.asymmetry > EXACT * sdp.scale,
+                looks_noisy=observation.is_noisy or observation.is_asymmetric,
                 rounding=self.rounding,
                 noise=None if self.noise is None else self.noise * observation.noise_gain,
                 seed=self.seed,

@@ -95,7 +95,7 @@ def _run_and_check(sdp: SDP, backend: Solver, limit: float, finish: float = math
 
 def _in_a_child(sdp: SDP, backend: Solver, limit: float) -> Solution:
     with Sandbox() as sandbox:
-        outcome = sandbox.call(backend._load, sdp, deadline=clock.spare())
+        outcome = sandbox.call(load_for, backend, sdp, deadline=clock.spare())
         if outcome.failure is None:
             finish = clock.spare() - 0.1
             seconds = max(min(limit, 0.75 * finish), 1e-6)

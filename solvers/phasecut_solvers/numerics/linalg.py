@@ -92,13 +92,12 @@ def conjugate_gradients(
     *,
     steps: int = 200,
     preconditioner: Callable[[Array], Array] | None = None,
-    start: Array | None = None,
 ) -> Array:
     """Solve a definite real system to this relative residual, or as far as steps and time go."""
     shape = (len(right),) * 2
     operator = spla.LinearOperator(shape, product, dtype=float)
     helper = preconditioner and spla.LinearOperator(shape, preconditioner, dtype=float)
-    latest = np.zeros(len(right)) if start is None else start.copy()
+    latest = np.zeros(len(right))
 
     def keep(iterate: Array) -> None:
         latest[:] = iterate
@@ -106,5 +105,5 @@ def conjugate_gradients(
             raise TimeoutError
 
     with suppress(TimeoutError), np.errstate(all="ignore"):
-        spla.cg(operator, right, start, rtol=tolerance, maxiter=steps, M=helper, callback=keep)
+        spla.cg(operator, right, rtol=tolerance, maxiter=steps, M=helper, callback=keep)
     return latest if np.isfinite(latest).all() else np.zeros(len(right))

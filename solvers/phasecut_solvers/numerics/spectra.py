@@ -54,13 +54,13 @@ def row_sums(matrix: Any) -> Array:
     return np.asarray(abs(matrix).sum(axis=1)).ravel()
 
 
-def lowest_eigenvalue(matrix: Any, ceiling: float = np.inf, accuracy: float = _BRACKET) -> Lowest:
-    """Bound λ_min from below: this closely, or by `ceiling` if it is proved to lie above that."""
+def lowest_eigenvalue(matrix: Any, ceiling: float = np.inf) -> Lowest:
+    """Bound λ_min from below: sharply, or by `ceiling` if it is proved to lie above that."""
     with threads_for(matrix.shape[0]):
-        return _bracketed(matrix, ceiling, accuracy)
+        return _bracketed(matrix, ceiling)
 
 
-def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
+def _bracketed(matrix: Any, ceiling: float) -> Lowest:
     order, sums = matrix.shape[0], row_sums(matrix)
     norm = float(sums.max())
     rounding = _ROUNDING * norm
@@ -73,9 +73,9 @@ def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
     noise = np.random.default_rng(0).standard_normal(order).astype(matrix.dtype) / np.sqrt(order)
     value, vector, doubt = lanczos(lambda v: -(matrix @ v), noise)
     high = min(-value, ceiling)
-    step = 0.0 if -value > ceiling else max(doubt, accuracy * abs(high) / 2, rounding)
+    step = 0.0 if -value > ceiling else max(doubt, _BRACKET * abs(high) / 2, rounding)
     try:
-        while high - low > (width := accuracy * abs(high) + 2 * rounding):
+        while high - low > (width := _BRACKET * abs(high) + 2 * rounding):
             shift = max(high - step, (low + high) / 2)
             if (found := factorise(_shifted(matrix, shift))) is None:
                 high, step = shift, max(30 * step, width) if step else 1e-5 * norm
@@ -84,7 +84,7 @@ def _bracketed(matrix: Any, ceiling: float, accuracy: float) -> Lowest:
             if high - low > width:
                 value, vector, doubt = lanczos(found.solve, vector + 0.01 * noise)
                 high = min(high, low + 1 / value)
-                step = max(2 * doubt / value**2, accuracy * abs(high) / 2 + rounding)
+                step = max(2 * doubt / value**2, _BRACKET * abs(high) / 2 + rounding)
     except Unaffordable:
         return Lowest(low - rounding, vector, sharp=False)
     return Lowest(ceiling if low >= ceiling else low - rounding, vector)
