@@ -100,7 +100,7 @@ def restore(
     if solution is not None or not noisy:
         search.offer(gauss_newton(sdp, search.best, weighted=False))
     if not noisy:
-        return Restoration(search.best, search.best, solution)
+        return Restoration(search.answer, search.best, solution)
     with clock.overtime():
         mean = posterior_mean(sdp, search.best if clock.expired() else start, noise=noise)
     search.offer(mean)

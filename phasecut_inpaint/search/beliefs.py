@@ -45,6 +45,7 @@ class Belief:
     fill_variance: Array
     cavity_precision: Array
     cavity_mean: Array
+    covariance: Array | None
 
 
 def combine(
@@ -54,23 +55,28 @@ def combine(
     bin_prior: Array | float = 0.0,
     sample_prior: Array | None = None,
     limits: Sites | None = None,
+    texture: tuple[Array, Array] | None = None,
 ) -> Belief | None:
     """Multiply the sites and zero-mean priors of these precisions. None if that is singular.
 
     `limits` are the sites that stand in for bounds on the samples; see `limiting_sites`.
+    `texture` is from a `TexturePrior`.
     """
     total = sites.precision + bin_prior
     pull = form.on_gap(sites.shift - total * form.known_spectrum)
     if limits is not None:
         pull += limits.shift
         sample_prior = limits.precision + (0 if sample_prior is None else sample_prior)
+    if texture is not None:
+        pull += texture[1]
+        sample_prior = texture[0] + (0 if sample_prior is None else np.diag(sample_prior))
     if (found := moments(form, total, sample_prior, pull)) is None:
         return None
     fill, spectrum = found.mean, form.spectrum(found.mean)
     variance = np.maximum(found.bins, 1e-14 * found.bins.max())
     cavity = np.maximum(1 - variance * sites.precision, 0.01) / variance
     cavity_mean = (spectrum / variance - sites.shift) / cavity
-    return Belief(fill, spectrum, variance, found.samples, cavity, cavity_mean)
+    return Belief(fill, spectrum, variance, found.samples, cavity, cavity_mean, found.covariance)
 
 
 def matched_sites(

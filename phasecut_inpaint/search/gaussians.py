@@ -32,6 +32,8 @@ class Moments(NamedTuple):
     mean: Array
     bins: Array
     samples: Array
+    #: (d, d), where it was formed.
+    covariance: Array | None = None
 
 
 def flops(form: ReducedForm, *, extra: bool = False) -> float:
@@ -45,7 +47,10 @@ def flops(form: ReducedForm, *, extra: bool = False) -> float:
 def moments(
     form: ReducedForm, precision: Array, extra: Array | None, pull: Array
 ) -> Moments | None:
-    """Where the precision matrix times the mean is `pull`. None if that matrix is singular."""
+    """Where the precision matrix times the mean is `pull`. None if that matrix is singular.
+
+    Up to the order `DENSE`, `extra` may be a whole matrix.
+    """
     if form.measurement.is_toeplitz and extra is None and len(pull) > _SHORT:
         return _by_levinson(form.measurement, precision, pull)
     way = _by_cholesky if len(pull) <= DENSE else _by_sampling
@@ -54,12 +59,12 @@ def moments(
 
 def _by_cholesky(form: ReducedForm, precision: Array, extra: Any, pull: Array) -> Moments | None:
     matrix = form.toeplitz(precision)
-    matrix[np.diag_indices_from(matrix)] += extra
+    matrix[... if np.ndim(extra) == 2 else np.diag_indices_from(matrix)] += extra
     if (root := cholesky(matrix, overwrite=True)) is None:
         return None
     covariance = cholesky_inverse(root)
     variances = form.measurement.powers(covariance), covariance.diagonal().copy()
-    return Moments(cholesky_solve(root, pull), *variances)
+    return Moments(cholesky_solve(root, pull), *variances, covariance)
 
 
 def _by_levinson(measurement: Any, precision: Array, pull: Array) -> Moments | None:

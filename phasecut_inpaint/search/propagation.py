@@ -15,8 +15,11 @@ from phasecut_solvers.support import clock, threads_for
 from ..estimate import Estimate, estimate_from
 from .beliefs import Belief, Sites, combine, limiting_sites, matched_sites
 from .gaussians import flops
+from .texture import Texture, TexturePrior
 
-_ITERATIONS_PER_ROUND = 50
+_ITERATIONS_PER_ROUND, _ITERATIONS_WITH_TEXTURE = 50, 100
+# Learning a texture costs about two iterations.
+_LEARN_EVERY = 3
 _STEP = 0.9
 # The relative misfit, averaged over bins, from which Gauss-Newton takes over.
 _HANDOVER = 1e-5
@@ -38,17 +41,24 @@ class Propagation:
         """(m,) each bin's squared residual, relative to the power around it."""
         return (np.abs(spectrum) - self._form.magnitudes) ** 2 / self.envelope
 
-    def run(self, pull: float) -> Estimate:
-        """One round. `pull` is how strongly the gap's quiet stretches are drawn towards zero."""
-        form, prior, limits = self._form, None, None
+    def run(self, pull: float | Texture) -> Estimate:
+        """One round. `pull` is how strongly the gap's quiet stretches are drawn towards zero.
+
+        A `Texture` does so band by band. Its round starts afresh, and is longer.
+        """
+        form, prior, limits, texture = self._form, None, None, None
         bounds = [side / form.unit for side in self._sdp.bounds or ()]
         fill, cost = np.zeros(len(form.gap)), flops(form, extra=bool(pull or bounds))
-        losses = []
+        losses, learn, iterations = [], None, _ITERATIONS_PER_ROUND
+        if isinstance(pull, Texture):
+            learn, iterations = TexturePrior(self._sdp, pull), _ITERATIONS_WITH_TEXTURE
+            self._sites, pull = self._vague, 0.0
         with threads_for(len(fill)):
-            for _ in range(_ITERATIONS_PER_ROUND):
-                if (
-                    belief := combine(form, self._sites, sample_prior=prior, limits=limits)
-                ) is None:
+            for count in range(iterations):
+                belief = combine(
+                    form, self._sites, sample_prior=prior, limits=limits, texture=texture
+                )
+                if belief is None:
                     self._sites = self._vague
                     break
                 fill = belief.fill
@@ -59,6 +69,8 @@ class Propagation:
                     break
                 self._sites = self._sites.towards(self._constrained(belief), _STEP)
                 limits = limiting_sites(belief, limits, *bounds) if bounds else None
+                if learn and belief.covariance is not None and count % _LEARN_EVERY == 0:
+                    texture = learn(fill, belief.covariance)
                 if pull:
                     loudness = smoothed(fill**2 + belief.fill_variance, 8)
                     prior = pull * (1 / loudness - 1 / loudness.max())

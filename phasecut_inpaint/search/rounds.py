@@ -19,6 +19,7 @@ from .newton import gauss_newton, refine
 from .noise import unevenness
 from .propagation import Propagation
 from .reflections import reflections
+from .texture import JUDGE, Texture, TexturePrior, suits_textures, textures
 from .zooming import can_zoom, zoom
 
 # A round is Douglas-Rachford's, or a round of propagation with this pull towards the gap's loud
@@ -30,10 +31,12 @@ _LATER = (_REFLECT, 0.0, 0.0, _REFLECT, 0.3, 0.0, 0.0, _REFLECT, 0.0, 0.0, 0.15,
 _LATER_WITH_BOUNDS = (0.3, *[_REFLECT] * 10, 0.15, *[_REFLECT] * 10)
 # The relative misfits under which Gauss-Newton is worth its cost, after each kind of round.
 _NEAR, _NEAR_AFTER_REFLECTING = 3e-4, 3e-3
-# It goes on while a step gains this share.
+# Fits under this misfit are told apart by their texture. A worse one may be merely too smooth.
+_PLAUSIBLE = 1e-4
+# Gauss-Newton goes on while a step gains this share.
 _STALL, _STALL_WITH_BOUNDS = 0.1, 1e-3
 # The search has stalled after so many rounds that do not cut the misfit to this share.
-_PATIENCE, _PROGRESS = 100, 0.7
+_PATIENCE, _PATIENCE_WITH_BOUNDS, _PROGRESS = 100, 40, 0.7
 # With this many unknowns per magnitude or fewer, exact magnitudes are fitted at once.
 _EASY = 0.62
 # Noise leaves an `unevenness` of about 10, and seldom 100. A wrong minimum seldom leaves under 100.
@@ -84,6 +87,7 @@ class Search:
         Of least loss.
     anchor, misfit : Estimate, float
         The least mean residual so far, with each bin's relative to the power around it.
+        Where textures are used, the likeliest fit under one.
     work : float
         About what the rounds have cost, in dense flops. Unlike a clock it is reproducible.
     """
@@ -98,6 +102,8 @@ class Search:
         self.anchor = self._latest = self.best
         self._mark, self._idle, self._has_marched = np.inf, 0, False
         self._propagation = Propagation(sdp, seed)
+        self._judge = TexturePrior(sdp, JUDGE) if suits_textures(sdp) else None
+        self._least = (np.inf, 0.0)
         self._rng = np.random.default_rng(seed)
         self._rounds = self._run()
 
@@ -111,9 +117,15 @@ class Search:
         return self.best
 
     @property
+    def answer(self) -> Estimate:
+        """What to return if no fit is exact."""
+        return self.anchor if self._judge else self.best
+
+    @property
     def has_stalled(self) -> bool:
         """Whether it has long got nowhere. The costlier its rounds, the sooner that is said."""
-        return self._idle >= np.clip(1e12 * self.count / (self.work + 1), 12, _PATIENCE)
+        most = _PATIENCE_WITH_BOUNDS if self._sdp.bounds else _PATIENCE
+        return self._idle >= np.clip(1e12 * self.count / (self.work + 1), 12, most)
 
     @property
     def has_met_noise(self) -> bool:
@@ -136,11 +148,17 @@ class Search:
         )
 
     def offer(self, found: Estimate) -> bool:
-        """Take note of an estimate, and say whether it has the least misfit yet."""
+        """Take note of an estimate, and say whether it is the new anchor."""
         self.best = min(self.best, found, key=lambda estimate: estimate.loss)
         misfit = self._misfit(found)
-        if is_better := misfit < self.misfit:
-            self.anchor, self.misfit = found, misfit
+        score = (misfit, 0.0)
+        if self._judge and misfit < _PLAUSIBLE:
+            # Only the equations that the unknowns leave over are evidence.
+            spare = max(len(self._form.magnitudes) - len(self._form.gap), 4)
+            fill = self._sdp.measurement.fill_in(found.signal) / self._form.unit
+            score = (0.0, self._judge.surprise(fill) + spare / 2 * np.log(misfit + 1e-300))
+        if is_better := score < self._least:
+            self.anchor, self.misfit, self._least = found, misfit, score
         return is_better
 
     def _spectrum(self, estimate: Estimate) -> Array:
@@ -166,7 +184,7 @@ class Search:
             self._mark, self._idle = self.misfit, 0
         return is_better
 
-    def _plan(self) -> Iterator[float | None]:
+    def _plan(self) -> Iterator[float | Texture | None]:
         form, order = self._form, len(self._form.gap)
         is_cheap = form.measurement.is_toeplitz or (
             order <= DENSE / 2 and self._sdp.known.ndim == 1
@@ -177,6 +195,9 @@ class Search:
             return itertools.repeat(_REFLECT)
         if not is_cheap:
             return itertools.cycle((*[_REFLECT] * 10, 0.0))
+        if self._judge:
+            pairs = ((_REFLECT, texture) for texture in textures(self._rng))
+            return itertools.chain(_FIRST[:1], itertools.chain.from_iterable(pairs))
         later = _LATER_WITH_BOUNDS if self._sdp.bounds else _LATER
         pulls = (pull and pull * (order <= DENSE / 2) for pull in itertools.cycle(later))
         return itertools.chain(_FIRST, pulls)
@@ -217,7 +238,8 @@ class Search:
                     flops(form, extra=bool(pull or sdp.bounds)) + 1e7
                 )
                 propagation.restart(self._spectrum(found))
-                if self._finish(found, _NEAR) and not sdp.bounds:
+                # With bounds a long walk pays, unless a texture has shown a likelier place.
+                if self._finish(found, _NEAR) and (self._judge or not sdp.bounds):
                     walk = None
             yield
 

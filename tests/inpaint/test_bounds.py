@@ -6,6 +6,7 @@ import soundfile
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
+from phasecut_inpaint.search.texture import JUDGE, Texture, TexturePrior
 from phasecut_studies.problems import clipped, non_negative
 
 
@@ -72,6 +73,35 @@ def test_half_of_the_samples_clipped():
     case, bounds = clipped(pc.synthetic_speech(96))
     assert case.ser(pc.inpaint(*case.arguments, bounds=bounds).signal) > 40
     assert case.ser(pc.inpaint(*case.arguments, method="cr").signal) < 40
+
+
+def test_a_texture_is_the_gaussian_that_its_variances_state():
+    clean, rng = pc.synthetic_speech(64), np.random.default_rng(0)
+    missing, window = rng.random(64) < 0.5, np.hamming(64)
+    sdp = pc.relax(*pc.degrade(clean, missing, window=window), window=window)
+    prior, count = TexturePrior(sdp, Texture(16, 1.0, 0.7)), missing.sum()
+    fills = rng.standard_normal((3, count))
+    variances = prior.variances(fills[0], covariance := 0.1 * np.eye(count))
+    precision, shift = prior(fills[0], covariance)
+
+    def energy(fill):
+        x = sdp.signal(fill * sdp.reduced.unit) / sdp.reduced.unit
+        taper = np.sin(np.pi * (np.arange(16) + 0.5) / 16) ** 2 / np.sqrt(6)
+        spectra = np.fft.rfft([np.roll(x, -start)[:16] * taper for start in range(0, 64, 4)])
+        return 0.7 / 4 * np.sum([1, *[2] * 7, 1] * np.abs(spectra) ** 2 / variances)
+
+    for fill in fills:
+        expected = energy(fill) - energy(0 * fill)
+        assert fill @ precision @ fill - 2 * shift @ fill == pytest.approx(expected)
+
+
+def test_a_burst_surprises_less_than_its_spectrum_with_other_phases():
+    burst = np.random.default_rng(0).standard_normal(128) * (0.01 + (np.arange(128) // 16 == 3))
+    sdp = pc.relax(*pc.degrade(burst, slice(0, 127)))
+    phases = np.exp(2j * np.pi * np.random.default_rng(1).random(65))
+    spread = np.fft.irfft(np.fft.rfft(burst) * phases)
+    first, second = (TexturePrior(sdp, JUDGE).surprise(x[:127]) for x in (burst, spread))
+    assert first < second - 50
 
 
 def test_declipping_past_full_scale(command):
