@@ -89,6 +89,13 @@ def test_blocked_bcd_has_the_iterates_of_algorithm_2(speech_problem, kind, barri
     assert objectives == sorted(objectives, reverse=True)
 
 
+@pytest.mark.parametrize("length", [7, 8])
+def test_blocked_bcd_goes_on_once_no_column_is_real(speech_problem, length):
+    sdp = speech_problem(length, snr=10)[2]
+    blocked, printed = (ps.solve(sdp, ps.BCD(8, blocked=b)) for b in (True, False))
+    np.testing.assert_allclose(blocked.matrix, printed.matrix, atol=1e-7)
+
+
 @pytest.mark.parametrize(
     "backend",
     [ps.IPM(max_iterations=2), ps.BCD(), ps.LowRank(max_iterations=1), ps.SCS(max_iterations=5),
