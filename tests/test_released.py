@@ -92,6 +92,9 @@ def test_studies_of_version_1_open_and_redraw(command, name):
     np.testing.assert_array_equal(read_rows(Path(name))["gap"], stored["gap"])
     assert command(f"phasecut-study report {name}")[0] == 0
     assert "lowrank" in Path(name, "report.html").read_text("utf-8")
+    code, _, err = command(f"phasecut-study {name.removesuffix('_v1')} --quick -o {name}")
+    assert (code, "earlier release" in err) == (2, True)
+    assert Path(name, "rows.csv").read_bytes() == (RELEASED / name / "rows.csv").read_bytes()
 
 
 def test_a_bound_that_version_1_had_not_proved_is_proved_on_loading(monkeypatch, tmp_path):

@@ -4,6 +4,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,7 +31,7 @@ from phasecut_solvers.support import atomic, require_choice, require_positive
 
 from .benchmarks import GROUPS, Bench, measure_unit
 from .corpus import find_files, load_corpus
-from .designs import DESIGNS, Plan
+from .designs import DESIGNS, Named, Plan
 from .machine import describe_machine
 from .runner import run_study
 
@@ -46,16 +47,25 @@ Sdpa = Annotated[Path | None, Option(help="A folder of SDPA files.")]
 _QUICK_SOLVERS = ("ipm", "bcd", "lowrank", "scs", "scs-native")
 
 
-def _read_sdpa_folder(folder: Path) -> tuple[tuple[tuple[str, ps.SDP], ...], str]:
-    """The problems in a folder, and a digest of their files."""
+_FOLDERS: dict[str, tuple[str, tuple[str, ...], Callable[[Path], ps.SDP]]] = {
+    "sdpa": ("SDPA files", SDPA_SUFFIXES, ps.read_sdpa),
+    "gset": ("graphs", (".txt", ""), partial(ps.read, kind="graph")),
+}
+
+
+def _read_folder(option: str, folder: Path | None) -> tuple[list[Named], str | None]:
+    """The problems in an option's folder, and a digest of their files."""
+    if folder is None:
+        return [], None
+    family, suffixes, read = _FOLDERS[option]
     problems, digest = [], hashlib.sha256()
-    for path in find_files(folder, SDPA_SUFFIXES, "--sdpa"):
+    for path in find_files(folder, suffixes, f"--{option}"):
         try:
-            problems.append((path.relative_to(folder).as_posix(), ps.read_sdpa(path)))
+            problems.append(Named(family, path.relative_to(folder).as_posix(), read(path)))
             digest.update(path.read_bytes())
         except (ps.InputError, OSError) as error:
             warn(f"Skipped {error}")
-    return tuple(problems), f"{len(problems)} problems, sha256 {digest.hexdigest()[:16]}"
+    return problems, f"{len(problems)} problems, sha256 {digest.hexdigest()[:16]}"
 
 
 def _study_command(name: str) -> Callable[..., None]:
@@ -84,11 +94,30 @@ def _study_command(name: str) -> Callable[..., None]:
         sdpa: Annotated[
             Path | None, Option(help="A folder of SDPA files.", hidden=name != "solvers")
         ] = None,
-        workers: Annotated[int | None, Option(min=1, help="By default one per core.")] = None,
+        gset: Annotated[
+            Path | None, Option(help="A folder of Gset graphs.", hidden=name != "solvers")
+        ] = None,
+        reuse: Annotated[
+            Path | None,
+            Option(
+                help="A study, or a folder of them, whose runs need not be repeated.",
+                hidden=name == "solvers",
+            ),
+        ] = None,
+        workers: Annotated[
+            int | None,
+            Option(min=1, help=f"By default one{'' if design.is_timed else ' per core'}."),
+        ] = None,
         scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
     ) -> None:
-        if (sdpa and name != "solvers") or (solver and not compares_solvers):
-            raise ps.InputError(f"{'--sdpa' if sdpa else '--solver'}: does not apply to {name}")
+        for option, is_amiss in (
+            ("--sdpa", sdpa and name != "solvers"),
+            ("--gset", gset and name != "solvers"),
+            ("--reuse", reuse and name == "solvers"),
+            ("--solver", solver and not compares_solvers),
+        ):
+            if is_amiss:
+                raise ps.InputError(f"{option}: does not apply to {name}")
         if time_limit is None:
             time_limit = 1.0 if quick and name == "solvers" else design.time_limit
         require_positive("--time-limit", time_limit)
@@ -99,23 +128,27 @@ def _study_command(name: str) -> Callable[..., None]:
         ]
         if compares_solvers and not names:
             names = list(_QUICK_SOLVERS) if quick else installed_names()
-        sdps, files = ((), None) if sdpa is None else _read_sdpa_folder(sdpa)
+        sdps, sdpa_digest = _read_folder("sdpa", sdpa)
+        graphs, gset_digest = _read_folder("gset", gset)
         plan = Plan(
             load_corpus(audio, seed, warn),
             signals or (2 if quick else design.signals),
             quick,
             time_limit,
             tuple(names),
-            tuple(item for item in sdps if not quick or item[1].size <= 250),
+            tuple(item for item in sdps + graphs if not quick or item.sdp.size <= 250),
         )
         settings: dict[str, Any] = {
             "study": name,
             "audio": plan.corpus.fingerprint(),
-            "sdpa": files,
+            "sdpa": sdpa_digest,
+            "gset": gset_digest,
             "seed": seed,
         }
         settings |= {"quick": quick, "signals": plan.signals, "time_limit": time_limit}
-        _run(out, settings | {"solvers": names}, plan, workers or cpu_count(), scheduler)
+        workers = workers or (1 if design.is_timed else cpu_count())
+        running = {"workers": workers, "scheduler": scheduler, "reuse": reuse}
+        _run(out, settings | {"solvers": names}, plan, running)
 
     command.__doc__ = (
         f"{design.tasks.__doc__}\n\nRun it again to resume. Example: phasecut-study {name} --quick"
@@ -123,9 +156,7 @@ def _study_command(name: str) -> Callable[..., None]:
     return command
 
 
-def _run(
-    out: Path, settings: dict[str, Any], plan: Plan, workers: int, scheduler: str | None
-) -> None:
+def _run(out: Path, settings: dict[str, Any], plan: Plan, running: dict[str, Any]) -> None:
     name = settings["study"]
     tasks = list(DESIGNS[name].tasks(plan))
     say(f"{name}: {len(tasks)} runs, up to {plan.signals} signals a cell ({settings['audio']})")
@@ -133,12 +164,7 @@ def _run(
     with Progress(*columns, console=Console(stderr=True)) as bar:
         line = bar.add_task(name, total=len(tasks))
         run_study(
-            out,
-            settings,
-            tasks,
-            workers=workers,
-            scheduler=scheduler,
-            progress=lambda finished: bar.update(line, completed=finished),
+            out, settings, tasks, progress=lambda done: bar.update(line, completed=done), **running
         )
     report(out)
 

@@ -1,9 +1,10 @@
 """Seeded test problems, drawn from a folder of recordings or from the synthetic signal."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +31,18 @@ class Case:
     damaged: Array
     magnitudes: Array
     missing: Array
+    #: What else a method is told of the magnitudes. With a "hop" they are a spectrogram.
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def arguments(self) -> tuple[Array, Array, Array]:
         """What a method is given."""
         return self.damaged, self.magnitudes, self.missing
+
+    def restore(self, **recipe: Any) -> pc.Result:
+        """Call `inpaint`, or `inpaint_stft`."""
+        function = pc.inpaint_stft if "hop" in self.options else pc.inpaint
+        return function(self.damaged, self.magnitudes, self.missing, **self.options, **recipe)
 
     def ser(self, restored: Array) -> float:
         """The SER of a restoration, capped at 400 dB so that it stays finite."""

@@ -3,26 +3,39 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import phasecut_solvers as ps
 
-from .corpus import Corpus
-from .tasks import Backend, Methods, Task
+from .corpus import Case, Corpus
+from .problems import non_negative, stft_case, within_error
+from .tasks import Backend, Methods, Task, by_reducing_rank
 
 FRACTIONS = tuple(percent / 100 for percent in range(5, 55, 5))
 
 PAPER = Methods(("CR", "CR + AM"), "cr", "bcd")
 AUTO = Methods(("auto",), "auto")
-ALL_METHODS = (
+EXACT = Methods(("ipm",), "cr", "ipm", judged=True)
+WITH_MAGNITUDES = (
     Methods(("AM",), "am"),
     PAPER,
-    Methods(("SPAIN",), "spain"),
-    Methods(("Janssen",), "janssen"),
-    Methods(("exact relaxation", "exact + AM"), "cr", "ipm"),
+    replace(EXACT, names=("exact relaxation", "exact + AM")),
+    Methods(("Douglas–Rachford",), "dr"),
     AUTO,
 )
+BLIND = (Methods(("SPAIN",), "spain"), Methods(("Janssen",), "janssen"))
+# These back ends cannot finish the longer problems of the tightness study.
+_SLOW = ("bcd", "scs", "scs-native", "clarabel")
+
+
+class Named(NamedTuple):
+    """A problem from a file, and the family that it is counted in."""
+
+    family: str
+    name: str
+    sdp: ps.SDP
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Plan:
     quick: bool
     time_limit: float
     solvers: tuple[str, ...]
-    sdps: tuple[tuple[str, ps.SDP], ...] = ()
+    sdps: tuple[Named, ...] = ()
 
     def pick(self, full: Any, quick: Any) -> Any:
         """A setting of the full study, or its small stand-in for `--quick`."""
@@ -49,12 +62,17 @@ class Plan:
         snrs: Sequence[float | None] = (None,),
         mask: str = "gap",
         share: float = 1.0,
+        make: Callable[[int, int, float, Any], Case] | None = None,
         **labels: Any,
     ) -> Iterator[Task]:
-        """Every work on the same problems: this share of the signals, in each cell."""
+        """Every work on the same problems: this share of the signals, in each cell.
+
+        `make` is given a signal's number, length, fraction and SNR, in place of `Corpus.case`.
+        """
+        make = make or partial(self.corpus.case, mask=mask)
         signals = range(math.ceil(share * self.signals))
         for signal, length, fraction, snr in itertools.product(signals, lengths, fractions, snrs):
-            case = self.corpus.case(signal, length, fraction, snr, mask)
+            case = make(signal, length, fraction, snr)
             cell = {"length": length, "fraction": fraction, "snr": snr, "mask": mask}
             cell |= {"signal": signal, "source": case.source}
             for work in works:
@@ -63,76 +81,107 @@ class Plan:
 
 def tightness(plan: Plan) -> Iterator[Task]:
     """Where the relaxation stops being tight, and what each solver makes of that."""
+    for part in (_relaxation, _remedies, _spectrograms, _proofs, _sweeps, _back_ends):
+        yield from part(plan)
+
+
+def _relaxation(plan: Plan) -> Iterator[Task]:
     fractions = plan.pick(FRACTIONS, (0.15, 0.3, 0.45))
-    short, lengths = plan.pick((128, (128, 256)), (24, (24,)))
-    exact = [Backend("ipm", "ipm")]
-    yield from plan.grid(exact, (*lengths, 2 * lengths[-1]), fractions, part="relaxation")
-    yield from plan.grid(exact, lengths, fractions, mask="scattered", part="relaxation")
-    yield from plan.grid(exact, [short], fractions, snrs=(80, 40), part="relaxation")
+    grid = partial(plan.grid, [EXACT], fractions=fractions, part="relaxation")
+    yield from grid(plan.pick((128, 256, 512), (24, 48)))
+    yield from grid(plan.pick((128, 256), (24,)), mask="scattered")
+    yield from grid(plan.pick((128,), (24,)), snrs=(80,))
 
-    # Our back ends and SCS take every problem. The slower peers take a few signals, and Clarabel,
-    # whose time grows like d⁶, only their short gaps.
-    fast = [name for name in plan.solvers if name in ("ipm", "bcd", "lowrank", "scs")]
-    works = [Backend(name, name) for name in fast]
-    works += [Backend("scs, 5 iterations", ps.SCS(max_iterations=5))] * ("scs" in fast)
-    peers = [Backend(name, name) for name in plan.solvers if name not in fast]
-    hard = fractions[1::3]
-    for task in itertools.chain(
-        plan.grid(works, lengths, fractions, part="solvers"),
-        plan.grid(peers, lengths, fractions, share=0.08, part="solvers"),
-        plan.grid(works + peers, [short], hard, snrs=[40], share=0.2, part="solvers"),
-        plan.grid(works + peers, [short], hard, mask="scattered", share=0.2, part="solvers"),
-    ):
-        name, count = task.work.names[0], task.labels["length"] * task.labels["fraction"]
-        # A first-order solver spends any time that it is given.
-        seconds = task.time_limit / (20 if name in ("lowrank", "scs", "scs-native") else 1)
-        if name != "clarabel" or count <= 40:
-            yield Task(task.labels, task.problem, task.work, seconds)
 
-    tiers = plan.pick((1e-3, 1e-5, 1e-7, 1e-9), (1e-3, 1e-6))
-    tiered = [Backend(name, name, tier) for name in plan.solvers for tier in tiers]
-    for task in plan.grid(tiered, [plan.pick(48, 16)], [0.25], share=0.2, part="accuracy"):
-        yield Task(task.labels, task.problem, task.work, task.time_limit / 4)
+def _remedies(plan: Plan) -> Iterator[Task]:
+    works = [
+        replace(EXACT, names=("plain", "reduce_rank"), then=by_reducing_rank),
+        replace(EXACT, names=("bounded",), bounds=(0, None)),
+    ]
+    yield from plan.grid(
+        works,
+        [plan.pick(48, 16)],
+        plan.pick((0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55), (0.3, 0.45)),
+        make=lambda signal, length, fraction, _: non_negative(
+            length, fraction, plan.corpus.seed * 10**6 + signal
+        ),
+        part="remedies",
+    )
 
-    for sweeps in plan.pick((1, 3, 10, 30, 100, 300, 1000, 3000), (1, 10, 100)):
-        share = 1.0 if sweeps <= 1000 else 0.4
-        work = Methods(PAPER.names, "cr", ps.BCD(sweeps=sweeps))
-        for task in plan.grid([work], [short], [0.3], share=share, part="sweeps", sweeps=sweeps):
-            yield Task(task.labels, task.problem, work, task.time_limit * 5)
+
+def _spectrograms(plan: Plan) -> Iterator[Task]:
+    """Here the length is the window's, and the fraction is the gap's length over that."""
+
+    def make(redundancy: int, signal: int, size: int, fraction: float, _: None) -> Case:
+        # Hann's zeros would hide samples where the frames do not overlap.
+        shape: Any = {"window": "hamming", "size": size, "hop": size // redundancy, "kind": float}
+        return stft_case(plan.corpus, signal, round(fraction * size), **shape)
+
+    for redundancy in plan.pick((1, 2, 4), (2,)):
+        yield from plan.grid(
+            [EXACT],
+            [plan.pick(32, 16)],
+            plan.pick((0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3), (0.5, 1)),
+            make=partial(make, redundancy),
+            part="spectrograms",
+            redundancy=redundancy,
+        )
+
+
+def _proofs(plan: Plan) -> Iterator[Task]:
+    snrs, make = plan.pick((40, 60, 80, 100, 120), (60, 100)), partial(within_error, plan.corpus)
+    return plan.grid([AUTO], [plan.pick(256, 32)], [0.25], snrs=snrs, make=make, part="proofs")
+
+
+def _sweeps(plan: Plan) -> Iterator[Task]:
+    for sweeps in plan.pick((1, 3, 10, 30, 100, 300, 1000), (1, 10, 100)):
+        work = replace(PAPER, solver=ps.BCD(sweeps=sweeps), judged=True)
+        yield from plan.grid([work], [plan.pick(128, 24)], [0.3], part="sweeps", sweeps=sweeps)
+
+
+def _back_ends(plan: Plan) -> Iterator[Task]:
+    """Every back end on the same problems, to the same checked gaps, within the same limit."""
+    short, long = plan.pick((24, 128), (12, 24))
+    fractions = plan.pick((0.1, 0.2, 0.3, 0.4, 0.5), (0.15, 0.45))
+    grid = partial(plan.grid, share=0.3)
+    # A verdict of "loose" needs a small gap, and this is the least that every back end can reach.
+    works = [Backend(name, name, plan.pick(1e-8, 1e-6)) for name in plan.solvers]
+    yield from grid(works, [short], fractions, part="solvers")
+    quick_ones = [work for work in works if work.name not in _SLOW]
+    yield from grid(quick_ones, [long], fractions, part="solvers")
+    tiers = plan.pick((1e-2, 1e-4, 1e-6), (1e-3,))
+    tiered = [replace(work, tier=tier) for work in works for tier in tiers]
+    yield from grid(tiered, [short], fractions[1:2], part="accuracy")
 
 
 def solvers(plan: Plan) -> Iterator[Task]:
-    """Every back end to a certified gap of 1e-6, on inpainting problems and SDPA files."""
-    works = [Backend(name, name, 1e-6) for name in plan.solvers]
+    """Every back end to a certified gap of 1e-6, on inpainting problems, SDPA files and graphs."""
+    works = [Backend(name, name, 1e-6, fresh=True) for name in plan.solvers]
     yield from plan.grid(works, plan.pick((32, 64, 128, 256), (16, 24)), [0.3], part="inpainting")
-    for (name, sdp), work in itertools.product(plan.sdps, works):
-        yield Task({"part": "SDPA files", "source": name}, sdp, work, plan.time_limit)
+    for (family, name, sdp), work in itertools.product(plan.sdps, works):
+        yield Task({"part": family, "source": name}, sdp, work, plan.time_limit)
 
 
 def fraction(plan: Plan) -> Iterator[Task]:
     """The paper's first experiment: recovery against the missing fraction."""
-    frame = [plan.pick(1024, 128)]
-    yield from plan.grid(ALL_METHODS, frame, plan.pick(FRACTIONS[:-1], (0.1, 0.3, 0.45)))
-    # With half missing, `auto` spends its whole budget on every signal.
-    yield from plan.grid(ALL_METHODS, frame, [0.5], share=0.5)
+    fractions = plan.pick(FRACTIONS, (0.1, 0.3, 0.45))
+    return plan.grid(WITH_MAGNITUDES + BLIND, [plan.pick(1024, 128)], fractions)
 
 
 def length(plan: Plan) -> Iterator[Task]:
     """The paper's second experiment: recovery over length and missing fraction."""
-    works = (PAPER, AUTO)
-    yield from plan.grid(
-        works, plan.pick((128, 256, 512), (64, 128)), plan.pick(FRACTIONS, (0.1, 0.3, 0.45))
-    )
+    grid = partial(plan.grid, (PAPER, AUTO))
+    yield from grid(plan.pick((128, 256, 512), (64, 128)), plan.pick(FRACTIONS, (0.1, 0.3, 0.45)))
     if not plan.quick:  # ten sweeps cost L³, so the long frames get fewer signals and fractions
-        yield from plan.grid(works, [1024], FRACTIONS[:-1], share=0.5)
-        yield from plan.grid(works, [2048], (0.1, 0.2, 0.3, 0.35), share=1 / 3)
-        yield from plan.grid(works, [4096], (0.2, 0.3), share=0.15)
+        yield from grid([1024], FRACTIONS, share=0.5)
+        yield from grid((2048, 4096), FRACTIONS[1::2], share=0.1)
 
 
 def noise(plan: Plan) -> Iterator[Task]:
     """The paper's third experiment: SER against the SNR of the magnitudes."""
-    snrs = plan.pick((0, 5, 10, 20, 30, 40), (0, 20, 40))
-    return plan.grid(ALL_METHODS, [plan.pick(1024, 128)], [0.25], snrs=snrs)
+    grid = partial(plan.grid, lengths=[plan.pick(1024, 128)], fractions=[0.25])
+    yield from grid(WITH_MAGNITUDES, snrs=plan.pick((0, 5, 10, 20, 30, 40), (0, 20, 40)))
+    yield from grid(BLIND)  # they use no magnitudes, so one run serves every SNR
 
 
 @dataclass(frozen=True)
@@ -142,11 +191,13 @@ class Design:
     tasks: Callable[[Plan], Iterator[Task]]
     signals: int
     time_limit: float
+    #: Whether its times are its result, so that it takes one run at a time.
+    is_timed: bool = False
 
 
 DESIGNS = {
-    "tightness": Design(tightness, 25, 10.0),
-    "solvers": Design(solvers, 5, 10.0),
+    "tightness": Design(tightness, 100, 20.0),
+    "solvers": Design(solvers, 10, 20.0, is_timed=True),
     "fraction": Design(fraction, 100, 120.0),
     "length": Design(length, 100, 600.0),
     "noise": Design(noise, 100, 120.0),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,8 @@ NON_NEGATIVE: dict[str, Callable[[np.random.Generator, int], Array]] = {
     "folded": lambda rng, length: np.abs(rng.standard_normal(length)),
     "uniform": lambda rng, length: rng.random(length),
 }
+# A gap starts at one of so many samples, and so anywhere between two frames of a spectrogram.
+_PLACES = 128
 
 
 def spin_glass(size: int, seed: int) -> Array:
@@ -125,14 +128,34 @@ def inexact(seed: int) -> tuple[Array, Callable[[], pc.Result]]:
     return clean, partial(restore, np.where(missing, np.nan, clean), magnitudes, **options)
 
 
-def stft_case(corpus: Corpus, index: int, gap: int, noise: float = 0) -> Case:
-    """One gap under Hann 512 with a hop of 128, with so many dB of noise on each bin."""
-    source, clean = corpus.frame(index, gap + 4096 + 128)
+def within_error(corpus: Corpus, index: int, length: int, fraction: float, snr: float) -> Case:
+    """Magnitudes with uniform noise at this SNR, and the method is told its bound."""
+    case = corpus.case(index, length, fraction)
+    exact = case.magnitudes[: length // 2 + 1]
+    error = np.sqrt(3 * np.mean(case.magnitudes**2)) * 10 ** (-snr / 20)
+    noise = np.random.default_rng([corpus.seed, index]).uniform(-error, error, len(exact))
+    return replace(case, magnitudes=np.maximum(exact + noise, 0), options={"error": error})
+
+
+def stft_case(
+    corpus: Corpus,
+    index: int,
+    gap: int,
+    noise: float = 0,
+    *,
+    window: str = "hann",
+    size: int = 512,
+    hop: int = 128,
+    kind: type = np.float32,
+) -> Case:
+    """One gap in a spectrogram, with so many dB of noise on each bin."""
+    source, clean = corpus.frame(index, gap + 8 * size + _PLACES)
     rng = np.random.default_rng([corpus.seed, index, gap])
-    missing = np.roll(np.arange(len(clean)) < gap, 2048 + rng.integers(128))
-    exact = spectrogram(clean, 128, window_array("hann", (512,)))
+    missing = np.roll(np.arange(len(clean)) < gap, 4 * size + rng.integers(_PLACES))
+    exact = spectrogram(clean, hop, window_array(window, (size,)), kind)
     magnitudes = exact * 10 ** (noise * rng.standard_normal(exact.shape, np.float32) / 20)
-    return Case(source, clean, np.where(missing, np.nan, clean), magnitudes, missing)
+    options = {"hop": hop, "window": window}
+    return Case(source, clean, np.where(missing, np.nan, clean), magnitudes, missing, options)
 
 
 def grid_graph(nodes: int, seed: int = 0) -> ps.UnitDiagonalSDP:

@@ -12,6 +12,7 @@ from phasecut_solvers import InputError
 from phasecut_solvers.backends import missing_package
 from phasecut_solvers.support import one_thread
 
+from .reuse import reusable
 from .table import open_journal
 from .tasks import Row, Task, perform, stop_workers
 
@@ -26,11 +27,16 @@ def run_study(
     workers: int,
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda finished: None,
+    reuse: Path | None = None,
 ) -> None:
     """Run whichever tasks `folder` does not hold yet. `progress` is told how many are finished."""
     if scheduler is not None and (hint := missing_package("distributed", "'dask[distributed]'")):
         raise InputError(f"--scheduler: Dask is {hint}")
+    taken = [] if reuse is None else list(reusable(reuse, settings, tasks))
     with open_journal(folder, settings, [len(task.work.names) for task in tasks]) as journal:
+        for rows in taken:
+            if rows[0]["task"] not in journal.finished:
+                journal.append(rows)
         key = uuid.uuid4().hex
         pending = [(key, *item) for item in enumerate(tasks) if item[0] not in journal.finished]
         progress(len(journal.finished))
@@ -40,9 +46,9 @@ def run_study(
             else _on_dask(key, pending, scheduler)
         )
         with closing(results):
-            for finished, rows in enumerate(results, len(journal.finished) + 1):
+            for rows in results:
                 journal.append(rows)
-                progress(finished)
+                progress(len(journal.finished))
 
 
 def _locally(key: str, pending: _Pending, workers: int) -> Generator[list[Row], None, None]:

@@ -27,9 +27,24 @@ def rate(successes: pd.Series) -> Interval:
     return Interval(100 * hits / runs, 100 * low, 100 * high, runs)
 
 
+def recovered(rows: pd.DataFrame) -> pd.Series:
+    """Whether each run is above 20 dB."""
+    return rows["ser"] > RECOVERED_ABOVE
+
+
 def recovery(rows: pd.DataFrame) -> Interval:
     """The share of runs above 20 dB."""
-    return rate(rows["ser"] > RECOVERED_ABOVE)
+    return rate(recovered(rows))
+
+
+def tight(rows: pd.DataFrame) -> pd.Series:
+    """Whether each run proved its relaxation tight."""
+    return rows["verdict"] == "tight"
+
+
+def median_ser(rows: pd.DataFrame) -> Interval:
+    """The median SER."""
+    return median(rows["ser"])
 
 
 def median(values: pd.Series, failed: float = -np.inf) -> Interval:

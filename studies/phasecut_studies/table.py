@@ -21,7 +21,7 @@ from phasecut_solvers.support import atomic, read_lines
 from .machine import describe_machine
 
 FORMAT = "phasecut-study"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 500e6
 
 _TEXT = ("part", "source", "mask", "method", "formulation", "status", "claimed_status", "verdict")
@@ -29,7 +29,10 @@ _NUMBERS = (
     *("signal", "length", "size", "fraction", "snr", "sweeps", "tier", "time_limit", "time"),
     *("ser", "rank", "eigenvalue_ratio", "gap", "objective", "lower_bound", "peak_memory_mb"),
 )
-COLUMNS = ("format_version", "task", *_TEXT, *_NUMBERS, "message")
+_SINCE_VERSION_2 = ("redundancy", "proved_ser")
+_FIRST_COLUMNS = ("format_version", "task", *_TEXT, *_NUMBERS, "message")
+# The message stays last: a row that a kill cuts short then lacks a cell, or only some words.
+COLUMNS = (*_FIRST_COLUMNS[:-1], *_SINCE_VERSION_2, "message")
 
 
 def read_header(folder: Path) -> dict[str, Any]:
@@ -48,29 +51,39 @@ def read_header(folder: Path) -> dict[str, Any]:
     return dict(header)
 
 
+def studies_in(folder: Path) -> list[Path]:
+    """The folder if it holds a study, and otherwise the studies directly under it."""
+    own = folder / "study.json"
+    if not (found := [own] if own.exists() else sorted(folder.glob("*/study.json"))):
+        raise InputError(f"{folder}: holds no study.json, and no folder with one")
+    return [path.parent for path in found]
+
+
 def _whole_lines(folder: Path) -> list[str]:
     """The lines of `rows.csv`, without a last one that a kill cut short."""
     *lines, last = read_lines(folder / "rows.csv", MAX_BYTES)
-    whole = len(next(csv.reader([last]), ())) == len(COLUMNS)
-    lines = [line for line in lines + [last] * whole if line.strip(", \t")]
-    if not lines or next(csv.reader(lines[:1])) != list(COLUMNS):
+    lines = [line for line in lines if line.strip(", \t")]
+    names = tuple(next(csv.reader([*lines, last])))
+    if names not in (COLUMNS, _FIRST_COLUMNS):
         raise InputError(f"{folder / 'rows.csv'}: line 1 is not this format's header, with commas")
-    return lines
+    is_whole = last.strip(", \t") and len(next(csv.reader([last]))) == len(names)
+    return [*lines, last] if is_whole else lines
 
 
 def read_rows(folder: Path) -> pd.DataFrame:
-    """The rows so far, in the order of their tasks."""
-    types: Any = dict.fromkeys(_NUMBERS, float) | dict.fromkeys((*_TEXT, "message"), str)
+    """The rows so far, in the order of their tasks, with the present version's columns."""
+    types: Any = dict.fromkeys(_NUMBERS + _SINCE_VERSION_2, float)
+    types |= dict.fromkeys((*_TEXT, "message"), str)
     text = io.StringIO("\n".join(_whole_lines(folder)))
     try:
         rows = pd.read_csv(text, dtype=types | {"task": int}, keep_default_na=False, na_values=[""])
     except ValueError as error:
         raise InputError(f"{folder / 'rows.csv'}: {error}") from None
-    return rows.sort_values("task", kind="stable", ignore_index=True)
+    return rows.reindex(columns=COLUMNS).sort_values("task", kind="stable", ignore_index=True)
 
 
 class Journal:
-    """Appends rows, and knows which tasks an earlier run finished."""
+    """Appends rows, and knows which tasks are finished."""
 
     def __init__(self, file: IO[str], finished: set[int]) -> None:
         self._file = file
@@ -83,6 +96,7 @@ class Journal:
         csv.writer(self._file, lineterminator="\n").writerows(cells)
         self._file.flush()
         os.fsync(self._file.fileno())
+        self.finished.add(rows[0]["task"])
 
 
 def _cell(name: str, value: Any) -> str:
@@ -127,6 +141,11 @@ def open_journal(
 def _require_same(
     folder: Path, header: dict[str, Any], settings: dict[str, Any], tasks: int
 ) -> None:
+    if header["version"] < VERSION:
+        raise InputError(
+            f"{folder}: holds a study of an earlier release, whose runs were others; "
+            "`phasecut-study report` redraws it, and a new one needs another --out"
+        )
     stored, wanted = header["settings"] | {"tasks": header["tasks"]}, settings | {"tasks": tasks}
     for name, value in wanted.items():
         if stored.get(name) != value:

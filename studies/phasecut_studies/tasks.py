@@ -2,7 +2,7 @@
 
 import queue
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +17,29 @@ from .corpus import Case
 Row = dict[str, Any]
 
 
+def by_alternating(case: Case, result: pc.Result) -> Row:
+    """Refine a result by AM."""
+    return {"ser": case.ser(pc.alternate(pc.relax(*case.arguments), result.signal).signal)}
+
+
+def by_reducing_rank(case: Case, result: pc.Result) -> Row:
+    """Round a solution of lower rank."""
+    assert result.solution is not None
+    reduced = ps.reduce_rank(result.solution)
+    return {"ser": case.ser(pc.round_to_signal(reduced).signal), "rank": ps.tightness(reduced).rank}
+
+
 @dataclass(frozen=True)
 class Methods:
-    """A call of `inpaint`. With two names, its result is also refined by AM, for the second."""
+    """A call of `inpaint`. A second name is for the row that `then` makes of its result."""
 
     names: tuple[str, ...]
     method: str
     solver: str | ps.Solver | None = None
+    then: Callable[[Case, pc.Result], Row] = by_alternating
+    bounds: tuple[float | None, float | None] | None = None
+    #: A verdict can cost as much as the solve, and few studies need it.
+    judged: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,8 @@ class Backend:
     name: str
     solver: str | ps.Solver
     tier: float | None = None
+    #: A worker reuses memory that it has freed, so only a new process shows what a run needs.
+    fresh: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,6 +105,8 @@ def perform(key: str, number: int, task: Task) -> list[Row]:
     """One row per name of the task's work, whatever happens to it."""
     with _crews.setdefault(key, _Crew()).member() as sandbox:
         if isinstance(task.work, Backend):
+            if task.work.fresh:
+                sandbox.close()
             rows = [_solve(sandbox, task, task.work)]
         else:
             outcome = sandbox.call(_restore, task.problem, task.work, time_limit=task.time_limit)
@@ -96,6 +116,11 @@ def perform(key: str, number: int, task: Task) -> list[Row]:
                 "time": outcome.seconds,
             }
             rows = outcome.value or [failed] * len(task.work.names)
+    return labelled(number, task, rows)
+
+
+def labelled(number: int, task: Task, rows: Sequence[Row]) -> list[Row]:
+    """A task's rows, with the columns that say what it was."""
     shared = task.labels | {"task": number, "time_limit": task.time_limit}
     return [
         row | shared | {"method": name} for name, row in zip(task.work.names, rows, strict=True)
@@ -114,17 +139,17 @@ def _solve(sandbox: Sandbox, task: Task, work: Backend) -> Row:
 
 
 def _restore(case: Case, work: Methods) -> list[Row]:
-    result = pc.inpaint(*case.arguments, method=work.method, solver=work.solver)
+    result = case.restore(method=work.method, solver=work.solver, bounds=work.bounds)
     row: Row = {"status": "done", "ser": case.ser(result.signal), "time": result.time}
-    # The spectrum of a large factor can cost as much as the solve, and few studies need it.
-    if result.solution is not None and result.solution.factor.shape[1] <= 600:
+    if "error" in case.options:
+        row["proved_ser"] = result.proved_ser
+    if work.judged and result.solution is not None:
         judged = result.tightness
         row |= {"rank": judged.rank, "verdict": str(judged.verdict)}
-        row |= {"eigenvalue_ratio": judged.eigenvalue_ratio}
-        row |= {"gap": result.solution.residuals.gap}
+        row |= {"eigenvalue_ratio": judged.eigenvalue_ratio, "gap": result.solution.residuals.gap}
+        row["formulation"] = result.solution.formulation
     if len(work.names) == 1:
         return [row]
     began = time.perf_counter()
-    refined = pc.alternate(pc.relax(*case.arguments), result.signal)
-    seconds = result.time + time.perf_counter() - began
-    return [row, {"status": "done", "ser": case.ser(refined.signal), "time": seconds}]
+    second = work.then(case, result)
+    return [row, second | {"status": "done", "time": result.time + time.perf_counter() - began}]

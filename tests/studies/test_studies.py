@@ -1,8 +1,10 @@
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +18,10 @@ import phasecut_solvers as ps
 from phasecut_solvers.reports import shifted_geometric_mean
 from phasecut_studies import summaries
 from phasecut_studies.corpus import Corpus
+from phasecut_studies.exhibits.charts import reach
 from phasecut_studies.runner import run_study
 from phasecut_studies.table import read_rows
-from phasecut_studies.tasks import Methods, Task, perform, stop_workers
+from phasecut_studies.tasks import Backend, Methods, Task, perform, stop_workers
 
 RESULTS = ["task", "method", "source", "status", "ser"]
 
@@ -95,6 +98,39 @@ def test_a_stopped_study_leaves_no_worker_and_resumes(command, stop):
     assert len(rows) == len(rows.drop_duplicates(["task", "method"])) == 4 * 2 * 3 * 3
 
 
+def test_a_run_of_another_study_is_not_repeated(command):
+    def rows_of(line, name):
+        assert command(f"phasecut-study {line} --quick --signals 1 -o {name}")[0] == 0
+        return read_rows(Path(name))
+
+    first = rows_of("fraction", "all/first")
+    first_times = set(first["time"])
+    reused = rows_of("length --reuse all", "second")
+    taken = reused[reused["time"].isin(first_times)]
+    assert (set(taken["length"]), len(taken), len(reused)) == ({128}, 9, 18)
+    pd.testing.assert_frame_equal(reused[RESULTS], rows_of("length", "third")[RESULTS])
+    assert not rows_of("length --reuse all --seed 1", "other")["time"].isin(first_times).any()
+
+
+def test_a_timed_run_gets_a_process_of_its_own():
+    class Telling(ps.IPM):
+        def run(self, sdp, time_limit):
+            return replace(super().run(sdp, time_limit), message=str(os.getpid()))
+
+    sdp = ps.UnitDiagonalSDP(1 - np.eye(3))
+    tasks = [Task({}, sdp, Backend("a", Telling(), fresh=f), 30) for f in (False, False, True)]
+    first, second, third = (perform("pids", 0, task)[0]["message"] for task in tasks)
+    stop_workers("pids")
+    assert first == second != third
+
+
+def test_a_title_follows_the_rows():
+    rows = pd.DataFrame({"percent": np.repeat([10, 20, 30], 10)})
+    assert reach(rows, pd.Series([True] * 19 + [False] * 11)) == 20
+    assert reach(rows, pd.Series([True] * 18 + [False] * 2 + [True] * 10)) == 10
+    assert reach(rows, pd.Series([False] * 2 + [True] * 28)) == 0
+
+
 def test_recordings_are_found_and_unreadable_ones_named(command):
     Path("audio/deep").mkdir(parents=True)
     soundfile.write("audio/=x.WAV", pc.synthetic_speech(4000), 16_000)
@@ -109,7 +145,10 @@ def test_the_report_shows_in_a_browser(command, browser):
     ps.write_sdpa("sdpa/triangle.dat-s", ps.UnitDiagonalSDP(1 - np.eye(3)))
     few = "--quick --signals 1 --solver ipm --solver lowrank"
     assert command(f"phasecut-study tightness {few} -o all/a")[0] == 0
-    assert command(f"phasecut-study solvers {few} --sdpa sdpa -o all/b")[0] == 0
+    Path("graphs").mkdir()
+    Path("graphs/path.txt").write_text("3 2\n1 2\n2 3\n")
+    assert command(f"phasecut-study solvers {few} --sdpa sdpa --gset graphs -o all/b")[0] == 0
+    assert read_rows(Path("all/b"))["objective"].iloc[-1] == pytest.approx(-2, abs=1e-5)
     header = json.loads(Path("all/b/study.json").read_text())
     header["machine"]["processor"] = "<b id='injected'>"
     Path("all/b/study.json").write_text(json.dumps(header))
@@ -117,7 +156,7 @@ def test_the_report_shows_in_a_browser(command, browser):
 
     browser.get(Path("all/report.html").resolve().as_uri())
     images = browser.find_elements("tag name", "img")
-    assert len(images) == len(list(Path("all").glob("*/*.pdf"))) == 6
+    assert len(images) == len(list(Path("all").glob("*/*.pdf"))) == 14
     assert all(image.get_property("naturalWidth") > 500 for image in images)
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert "<b id='injected'>" in browser.find_element("tag name", "body").text

@@ -1,13 +1,11 @@
 """Figures. They are plain `Figure` objects, so importing this changes no global state."""
 
-from .reports import convergence_figure, draw_profile, inspection_figure, profile_figure
-from .style import LEGEND_BESIDE, PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
+from .reports import convergence_figure, inspection_figure, profile_figure
+from .style import PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
 
 __all__ = [
-    "LEGEND_BESIDE",
     "PALETTE",
     "convergence_figure",
-    "draw_profile",
     "draw_spectrum",
     "inspection_figure",
     "plain",

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .style import FLOOR, LEGEND_BESIDE, PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
+from .style import FLOOR, PALETTE, draw_spectrum, plain, shade_gaps, style_of, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,11 +126,11 @@ def convergence_figure(table: pd.DataFrame) -> Figure:
     tidy(rank, ylabel="numerical rank", **time_axis)
     rank.set_ylim(0, 1.1 * rank.get_ylim()[1])
     if table["gap"].notna().any():
-        figure.legend(**LEGEND_BESIDE)
+        figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return figure
 
 
-def draw_profile(axes: Axes, ratios: pd.Series, labels: pd.Series) -> None:
+def _draw_profile(axes: Axes, ratios: pd.Series, labels: pd.Series) -> None:
     """For each solver, the share of problems that it solves within each factor of the fastest."""
     widest, styles = 2 * max([50.0, *ratios[np.isfinite(ratios)]]), _styles(labels)
     for label, runs in ratios.groupby(labels, sort=False):
@@ -149,7 +149,7 @@ def profile_figure(table: pd.DataFrame, scores: pd.DataFrame) -> Figure:
         tiers, figure.subplots(len(tiers), 2, squeeze=False), strict=True
     ):
         rows, score = (frame[frame["tier"].fillna(0) == tier] for frame in (table, scores))
-        draw_profile(profile, rows["ratio"], rows["label"])
+        _draw_profile(profile, rows["ratio"], rows["label"])
         aim = f"to {tier:g}" if tier else "with each solver's own settings"
         profile.set(
             ylabel="problems solved (%)", title=f"{rows['problem'].nunique()} problems, {aim}"

@@ -23,14 +23,13 @@ _STYLES = (
     ("sdpa", "Janssen"),
 )
 FLOOR = 1e-16
-LEGEND_BESIDE: dict[str, Any] = {"loc": "outside right upper", "frameon": False, "fontsize": 9}
 
 
 def style_of(name: str, **more: Any) -> dict[str, Any]:
     """The colour and marker of a solver or method: the same in every figure."""
     if name.startswith("scs, "):  # a variant keeps the colour
         return style_of("scs", marker="x", linestyle=":") | more
-    if name == "csdp":
+    if name in ("csdp", "Douglas–Rachford"):
         return {"color": "#882255", "marker": "h"} | more
     for color, marker, names in zip(PALETTE, _MARKERS, _STYLES, strict=True):
         if name in names:

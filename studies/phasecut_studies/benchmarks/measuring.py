@@ -48,7 +48,7 @@ def _from_spectrograms(cases: list[Case], methods: tuple[str, ...]) -> Array:
     runs = []
     for method, case in itertools.product(methods, cases):
         began = time.perf_counter()
-        result = pc.inpaint_stft(*case.arguments, hop=128, method=method)
+        result = case.restore(method=method)
         runs.append((case.ser(result.signal), time.perf_counter() - began, result.expected_ser))
     return np.array(runs, float).reshape(len(methods), -1, 3).swapaxes(1, 2)
 

@@ -1,0 +1,125 @@
+"""The `solvers` study: what each back end solves, how fast, and in how much memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from phasecut_solvers.figures import plain, tidy
+from phasecut_solvers.reports import shifted_geometric_mean
+
+from ..summaries import charged_time, median, performance_ratios, rate, solved
+from .charts import (
+    PER_CENT,
+    Exhibit,
+    Panels,
+    among_the_others,
+    count_of,
+    formulations,
+    look_of,
+    page,
+    per_point,
+    span,
+    with_formulations,
+)
+
+
+def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
+    """A performance profile for each family of problems; then growth with size, and memory."""
+    for family, part in rows.groupby("part", sort=False):
+        yield _profile(str(family), with_formulations(part))
+    if len(frames := rows[solved(rows) & (rows["part"] == "inpainting")]):
+        yield _growth(with_formulations(rows[rows["part"] == "inpainting"]), frames)
+    if solved(rows).any():
+        yield _memory(rows)
+
+
+def _profile(family: str, rows: pd.DataFrame) -> Exhibit:
+    rows, count = rows.assign(ratio=performance_ratios(rows)), rows["method"].value_counts().max()
+    setting = f"To a checked gap of 1e-6 within {span(rows['time_limit'])} s, on one thread"
+    across, widest = "time over the fastest solver's", 2 * rows["ratio"].replace(np.inf, 5).max()
+    panels = Panels(rows, "panel", setting, across, "problems solved (%)", xscale="log", **PER_CENT)
+    for name, axes, part in panels:
+        for other, _, runs in sorted(panels, key=lambda panel: panel[0] == name):
+            steps = np.unique([1.0, *runs["ratio"].clip(upper=widest), widest])
+            shares = [100 * np.mean(runs["ratio"] <= step) for step in steps]
+            colour, width = (look_of(part)["color"], 1.8) if other == name else ("0.82", 0.7)
+            axes.step(steps, shares, where="post", color=colour, linewidth=width)
+    ranking = solved(rows).groupby(rows["method"]).sum().to_frame("solved")
+    ranking["time"] = -charged_time(rows).groupby(rows["method"]).apply(shifted_geometric_mean)
+    leaders = ranking.sort_values(["solved", "time"], ascending=False)["solved"].head(3)
+    return Exhibit(
+        family.lower().replace(" ", "-"),
+        f"Of {count} problems ({family}), "
+        + ", ".join(f"{name} solves {number}" for name, number in leaders.items()),
+        "A curve gives the share of problems solved within each factor of the fastest time (Dolan "
+        "and Moré); grey ones are the other solvers'. A proof of infeasibility counts as solved. "
+        "A claim is true when our check confirms the solver's own “optimal”. Mean time is the "
+        "geometric mean shifted by 0.1 s, with failures charged the limit.",
+        panels.figure,
+        pd.DataFrame(_score(str(n), runs) for n, runs in rows.groupby("method", sort=False)),
+    )
+
+
+def _growth(rows: pd.DataFrame, done: pd.DataFrame) -> Exhibit:
+    rows = rows.assign(seconds=rows["time"].where(solved(rows), np.inf))
+    setting = f"30 % missing, to a checked gap of 1e-6; {per_point(rows, 'method', 'length')}"
+    panels = Panels(
+        rows, "panel", setting, "frame length L", "median time (s)", xscale="log", yscale="log"
+    )
+    among_the_others(panels, "length", lambda cell: median(cell["seconds"]))
+    lengths = np.unique(rows["length"])
+    for _, axes, _ in panels:
+        axes.set_xticks(lengths, [f"{length:g}" for length in lengths])
+        axes.set_xticks([], minor=True)
+    longest = rows[rows["length"] == done["length"].max()]
+    times = longest.groupby("method")["seconds"].median().sort_values().head(3)
+    return Exhibit(
+        "growth",
+        f"At L = {span(longest['length'])} the fastest take "
+        + ", ".join(f"{seconds:.2g} s ({name})" for name, seconds in times.items()),
+        "A point is left out where half of the runs failed. Bands are 95 % intervals.",
+        panels.figure,
+    )
+
+
+def _memory(rows: pd.DataFrame) -> Exhibit:
+    names, families = list(rows["method"].unique()), rows["part"].unique()
+    rows = rows[solved(rows)].assign(memory=lambda done: done["peak_memory_mb"].clip(lower=1))
+    figure, body = page("A dot per solved problem; a bar at the median", 0.7 + 0.25 * len(names))
+    grid = body.subplots(1, len(families), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, family in zip(grid, families, strict=True):
+        for name, runs in rows[rows["part"] == family].groupby("method"):
+            level, colour = names.index(name), look_of(runs)["color"]
+            axes.plot(runs["memory"], [level] * len(runs), ".", color=colour, alpha=0.6)
+            axes.plot(runs["memory"].median(), level, "|", color="black", markersize=11)
+        tidy(axes, xscale="log", ylim=(len(names) - 0.5, -0.5))
+        axes.set_yticks(range(len(names)), map(plain, names))
+        axes.set_title(plain(family), fontsize=9)
+        axes.tick_params(labelsize=8)
+    body.supxlabel("growth of the process (MB, floor at 1)", fontsize=9)
+    most = rows.sort_values("memory").iloc[-1]
+    return Exhibit(
+        "memory",
+        f"Half of the solved runs need under {rows['memory'].median():.0f} MB; the most is "
+        f"{most['memory']:.0f} MB, by {most['method']}",
+        "The growth is measured after imports and a warm-up on a toy problem. A solver that "
+        "solves only the small problems looks frugal here.",
+        figure,
+    )
+
+
+def _score(name: str, runs: pd.DataFrame) -> dict[str, str]:
+    success, claims = rate(solved(runs)), runs[runs["claimed_status"] == "optimal"]
+    failures = (
+        runs.loc[~solved(runs), "status"].replace("optimal", "short of the tier").value_counts()
+    )
+    return {
+        "solver": name,
+        "formulation": formulations(runs),
+        "solved": count_of(solved(runs)),
+        "95 % interval": f"{success.low:.0f}–{success.high:.0f} %",
+        "claims true": count_of(claims["status"] == "optimal"),
+        "mean time (s)": f"{shifted_geometric_mean(charged_time(runs)):.3f}",
+        "failures": ", ".join(f"{count} {status}" for status, count in failures.items()),
+    }

@@ -1,0 +1,135 @@
+"""The parts of the `tightness` study that ask about the relaxation, whoever solves it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phasecut_solvers.figures import style_of
+
+from ..summaries import median, median_ser, rate, recovered, recovery, tight
+from .charts import (
+    MISSING,
+    MOST,
+    PER_CENT,
+    Exhibit,
+    Panels,
+    count_of,
+    cross_table,
+    curve,
+    formulations,
+    per_point,
+    reach,
+    span,
+)
+
+_IPM = style_of("ipm")
+_SECOND = {"color": "0.35", "linestyle": "--", "marker": "x"}
+
+
+def _transitions(
+    rows: pd.DataFrame, setting: str, across: str = MISSING, x: str = "percent"
+) -> tuple[Panels, pd.DataFrame]:
+    """For each value of column `panel`: the shares that are proved tight, and recovered."""
+    setting += f"; solved by ipm ({formulations(rows)}); {per_point(rows, 'panel', x)}"
+    panels, measures = Panels(rows, "panel", setting, across, "problems (%)", **PER_CENT), []
+    for name, axes, part in panels:
+        curve(axes, part, x, recovery, band=False, label="recovered by rounding", **_SECOND)
+        if part["verdict"].notna().any():
+            curve(axes, part, x, lambda cell: rate(tight(cell)), label="proved tight", **_IPM)
+            measures.append(part.assign(measure=f"{name}: tight", met=tight(part)))
+        measures.append(part.assign(measure=f"{name}: recovered", met=recovered(part)))
+    panels.legend()
+    return panels, cross_table(pd.concat(measures), "measure", x, lambda c: count_of(c["met"]))
+
+
+def _reaches(rows: pd.DataFrame) -> str:
+    return span(pd.Series([reach(part, tight(part)) for _, part in rows.groupby("length")]))
+
+
+def relaxation(rows: pd.DataFrame) -> Iterator[Exhibit]:
+    """The transition, by length, mask and noise."""
+    is_gap, is_exact = rows["mask"] == "gap", rows["snr"].isna()
+    names: Any = "L = " + rows["length"].map("{:g}".format) + np.where(is_gap, "", ", scattered")
+    names += rows["snr"].map(lambda snr: "" if np.isnan(snr) else f", SNR {snr:g} dB")
+    panels, table = _transitions(rows.assign(panel=names), "The dotted line is at one third")
+    for _, axes, _ in panels:
+        axes.axvline(100 / 3, color="0.3", linestyle=":", linewidth=1)
+    title = f"The relaxation is tight on {MOST} % of problems up to "
+    title += f"{_reaches(rows[is_gap & is_exact])} % missing in one gap"
+    if not is_gap.all():
+        title += f", and up to {_reaches(rows[~is_gap])} % scattered"
+    yield Exhibit(
+        "relaxation",
+        title,
+        "Magnitudes are exact unless an SNR is given. Under one third, the paper's theorem makes "
+        "almost every signal unique; it does not promise tightness. Bands are 95 % intervals.",
+        panels.figure,
+        table,
+    )
+
+
+def remedies(rows: pd.DataFrame) -> Iterator[Exhibit]:
+    """What bounds and rank reduction do to the transition."""
+    setting = f"Rectified white noise, L = {span(rows['length'])}"
+    panels, table = _transitions(rows.assign(panel=rows["method"]), setting)
+    reaches = (f"{reach(part, recovered(part)):g} % ({name})" for name, _, part in panels)
+    yield Exhibit(
+        "remedies",
+        f"Rounding recovers {MOST} % of non-negative signals up to these shares missing: "
+        + ", ".join(reaches),
+        "“bounded” is told that the signal is not negative. reduce_rank is not: it starts from the "
+        "plain solution, and leaves the relaxation as loose as it was. Half of these samples lie "
+        "on the bound, which is where it helps.",
+        panels.figure,
+        table,
+    )
+
+
+def spectrograms(rows: pd.DataFrame) -> Iterator[Exhibit]:
+    """What an STFT's redundancy does to the transition."""
+    rows = rows.assign(panel=rows["redundancy"].map("redundancy {:g}".format))
+    setting = f"A Hamming window of {span(rows['length'])} samples"
+    panels, table = _transitions(rows, setting, "length of the gap (windows)", "fraction")
+    reaches = (f"{reach(part, tight(part), 'fraction'):g} at {name}" for name, _, part in panels)
+    yield Exhibit(
+        "spectrograms",
+        f"From a spectrogram, the relaxation is tight on {MOST} % of gaps up to so many windows "
+        f"long: {', '.join(reaches)}",
+        "Redundancy is the window's length over the hop. The gap starts anywhere in a frame.",
+        panels.figure,
+        table,
+    )
+
+
+def proofs(rows: pd.DataFrame) -> Iterator[Exhibit]:
+    """The SER that is proved, against the true one."""
+    setting = f"auto, L = {span(rows['length'])}, 25 % missing; a dot per signal with a proof; "
+    setting += per_point(rows, "snr").replace("point", "panel")
+    rows = rows.assign(panel=rows["snr"].map("magnitude SNR {:g} dB".format))
+    panels = Panels(rows, "panel", setting, "true SER (dB)", "proved SER (dB)")
+    for _, axes, part in panels:
+        axes.plot(part["ser"], part["proved_ser"], ".", color="black", markersize=3)
+        axes.axline((rows["ser"].median(),) * 2, slope=1, label="proved = true", color="0.5")
+    panels.legend()
+    slack = (rows["ser"] - rows["proved_ser"]).dropna()
+    measures = {
+        "with a proof": lambda cell: count_of(cell["proved_ser"].notna()),
+        "median proved SER (dB)": lambda cell: f"{median(cell['proved_ser']).value:.1f}",
+        "median true SER (dB)": lambda cell: f"{median_ser(cell).value:.1f}",
+    }
+    tables = (cross_table(rows.assign(measure=n), "measure", "snr", f) for n, f in measures.items())
+    yield Exhibit(
+        "proofs",
+        f"{(slack >= 0).sum()} of {len(slack)} proofs hold, and they understate the SER by a "
+        f"median of {slack.median():.0f} dB",
+        "Each magnitude has uniform noise, and the method is told its bound. A proof covers the "
+        "worst noise within that bound, and so lies far under the SER that random noise gives. In "
+        "the table's median, no proof counts as the lowest.",
+        panels.figure,
+        pd.concat(tables),
+    )
+
+
+PARTS = {part.__name__: part for part in (relaxation, remedies, spectrograms, proofs)}

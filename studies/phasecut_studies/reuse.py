@@ -1,0 +1,35 @@
+"""Runs that another study has made already."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .table import VERSION, read_header, read_rows, studies_in
+from .tasks import Row, Task, labelled
+
+# With the recordings and the seed, these columns say which run a row is.
+_RUN = ("part", "method", "signal", "length", "fraction", "snr", "mask", "sweeps", "redundancy")
+
+
+def _run_of(row: Row) -> tuple[Any, ...]:
+    return tuple(None if pd.isna(value := row.get(name)) else value for name in _RUN)
+
+
+def reusable(folder: Path, settings: dict[str, Any], tasks: Sequence[Task]) -> Iterator[list[Row]]:
+    """The rows of each task that a study in `folder` has done within the task's time limit.
+
+    Only a method's rows are taken: a back end's depend on its limit, and are timings.
+    """
+    done: dict[tuple[Any, ...], Row] = {}
+    for study in studies_in(folder):
+        header = read_header(study)
+        is_alike = all(header["settings"].get(name) == settings[name] for name in ("audio", "seed"))
+        if is_alike and header["version"] == VERSION:
+            rows: Any = read_rows(study).query("status == 'done'").to_dict("records")
+            done |= {_run_of(row): row for row in rows}
+    for number, task in enumerate(tasks):
+        found = [done.get(_run_of(task.labels | {"method": name})) for name in task.work.names]
+        if all(row and row["time"] <= task.time_limit for row in found):
+            yield labelled(number, task, [row for row in found if row])
