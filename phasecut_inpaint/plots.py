@@ -15,6 +15,8 @@ from phasecut_solvers.figures import PALETTE, draw_spectrum, plain, shade_gaps, 
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import InputError, numbers
 
+from .signals import ser
+
 if TYPE_CHECKING:
     from .result import Result
 
@@ -22,37 +24,34 @@ _GAPS_DRAWN = 4
 
 
 def restoration_figure(clean: Array, results: Mapping[str, Result], title: str) -> Figure:
-    """Each result's waveform over the clean one, the misfit of its magnitudes, and its spectrum."""
-    figure = Figure(figsize=(10, 3.4 + 1.5 * len(results)), layout="constrained")
-    figure.suptitle(plain(title))
-    mosaic: Any = [[name, name] for name in results] + [["magnitudes", "eigenvalues"]]
-    axes = figure.subplot_mosaic(mosaic, height_ratios=[1] * len(results) + [2.2])
+    """The frame as the last result restores it; then each result's error, and its eigenvalues."""
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure.suptitle(plain(title), weight="bold")
+    grid, (last, best) = figure.add_gridspec(3, len(results)), list(results.items())[-1]
+    whole, missing = figure.add_subplot(grid[0, :]), best.missing
+    shade_gaps(whole, missing)
+    whole.plot(np.where(missing, np.nan, clean), color="0.25", linewidth=0.9, label="known")
+    restored = np.where(binary_dilation(missing), best.signal, np.nan)
+    whole.plot(restored, color=style_of(last)["color"], linewidth=1.6, label=f"restored: {last}")
+    whole.legend(loc="lower left", bbox_to_anchor=(0, 0.95), ncols=2, frameon=False)
+    tidy(whole, xlim=(0, len(clean)), ylabel="signal")
 
-    def decibels(values: Array) -> Array:
-        return 20 * np.log10(np.maximum(np.abs(values), 1e-7))
-
-    magnitudes = np.abs(np.fft.rfft(clean))
-    axes["magnitudes"].plot(decibels(magnitudes), color="0.6", linewidth=0.8, label="magnitudes")
-    for name, result in results.items():
-        style = style_of(name)
-        shade_gaps(axes[name], result.missing)
-        axes[name].plot(clean, color="0.6", linewidth=1.4, label="clean")
-        restored = np.where(result.missing, result.signal, np.nan)
-        axes[name].plot(restored, color=style["color"], linewidth=0.9, label=name)
-        axes[name].legend(loc="upper left", bbox_to_anchor=(0, 1.25), ncols=2, frameon=False)
-        tidy(axes[name], xlim=(0, len(clean)), ylabel="amplitude")
-        misfit = decibels(np.abs(np.fft.rfft(result.signal)) - magnitudes)
-        axes["magnitudes"].plot(
-            misfit, color=style["color"], linewidth=0.5, label=f"misfit, {name}"
-        )
-        if result.solution is not None:
-            draw_spectrum(axes["eigenvalues"], result.tightness.spectrum, label=name, **style)
-    axes[name].set_xlabel("sample")
-    tidy(axes["magnitudes"], xlabel="bin", ylabel="dB (floor at −140)")
-    tidy(axes["eigenvalues"], xlabel="eigenvalue of the energy-weighted U", ylabel="share of trace")
-    axes["magnitudes"].legend(fontsize=7, loc="upper right", ncols=2)
-    if axes["eigenvalues"].lines:
-        axes["eigenvalues"].legend(fontsize=8)
+    errors = {name: (result.signal - clean)[missing] for name, result in results.items()}
+    widest = 1.1 * np.abs(list(errors.values())).max()
+    for column, (name, result) in enumerate(results.items()):
+        above, below = (figure.add_subplot(grid[row, column]) for row in (1, 2))
+        style, judged = style_of(name), result.tightness
+        above.plot(np.flatnonzero(missing), errors[name], color=style["color"], linewidth=1.2)
+        score = f"{name}: SER {ser(clean, result.signal, missing):.0f} dB"
+        tidy(above, title=score, xlabel="sample", ylim=(-widest, widest))
+        above.set_ylabel("" if column else "error in the gap")
+        if result.solution is None:
+            below.text(0.5, 0.5, "no relaxation,\nand so no proof", ha="center", va="center")
+            below.set_axis_off()
+            continue
+        draw_spectrum(below, judged.spectrum[:20], **style)
+        tidy(below, title=f"rank {judged.rank}: {judged.verdict}", ylim=(1e-11, 10))
+        below.set(xlabel="eigenvalue of U", ylabel="share of the trace")
     return figure
 
 
