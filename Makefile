@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-floors lint clean
+.PHONY: demo test test-floors lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/phasecut demo
@@ -29,6 +29,16 @@ lint: $(VENV)/.all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+NOTEBOOKS := $(patsubst studies/%.py,docs/%.ipynb,$(wildcard studies/lessons/[0-9]*.py))
+
+docs: $(VENV)/.docs $(NOTEBOOKS)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
+
+docs/lessons/%.ipynb: studies/lessons/%.py | $(VENV)/.docs
+	rm -f $@
+	$(BIN)/phasecut-study lessons $* --copy docs/lessons --jupyter
+
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
@@ -40,5 +50,9 @@ $(VENV)/.all: $(VENV)/.core
 	-$(BIN)/pip install --quiet --editable ".[qics,sdpa]"
 	touch $@
 
+$(VENV)/.docs: $(VENV)/.core
+	$(BIN)/pip install --quiet --editable ".[docs,lessons]"
+	touch $@
+
 clean:
-	rm -rf $(VENV) $(VENV)-floors build dist *.egg-info
+	rm -rf $(VENV) $(VENV)-floors docs/lessons build dist *.egg-info

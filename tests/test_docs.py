@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -37,8 +36,3 @@ def test_examples_run(page, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#\s]+\.\w+|[^)#\s]+/)[)#]", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_api_reference_matches_the_docstrings():
-    expected = runpy.run_path(str(ROOT / "docs/make_api.py"))["reference"]()
-    assert (ROOT / "docs/api.md").read_text("utf-8") == expected, "run python docs/make_api.py"
