@@ -9,6 +9,9 @@ from phasecut_solvers.numerics import Array
 from .parts import Part
 
 _PLACES_NAMED = 3
+# A search tries so many signals that a wrong one can meet a few spare magnitudes to 120 dB, though
+# not to rounding.
+_SAFE_SPARE, _AT_ROUNDING = 4, 1e-24
 
 
 def proved_ser(parts: Sequence[Part], signal: Array) -> float | None:
@@ -83,7 +86,8 @@ def _judgement(parts: Sequence[Part], signal: Array, method: str) -> str:
         return text + (
             ", though nothing is proved" if is_stated else "; state their error for a proof"
         )
-    if proved is not None:
+    # A weak proof says less of an exact fit than what follows.
+    if proved is not None and (proved >= 20 or any(part.fit != "exact" for part in parts)):
         return f"The gap is restored: its SER is {promise}"
     if any(part.fit == "posterior-mean" for part in parts):
         return (
@@ -107,7 +111,8 @@ def _is_underdetermined(part: Part) -> bool:
     if 4 * len(sdp.measurement.gap) <= sdp.known.size and part.tightness.verdict == "loose":
         return True
     is_signless = sdp.measurement.energy < 1e-12 * sdp.scale and not sdp.bounds
-    return bool(sdp.magnitudes.any() and (sdp.measurement.spare < 1 or is_signless))
+    needed = 1 if part.found.estimate.loss < _AT_ROUNDING * sdp.scale else _SAFE_SPARE
+    return bool(sdp.magnitudes.any() and (sdp.measurement.spare < needed or is_signless))
 
 
 def _where(some: Sequence[Part], parts: Sequence[Part]) -> str:

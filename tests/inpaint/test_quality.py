@@ -89,3 +89,15 @@ def test_printed_digits_bound_the_error(form, words):
     assert words in printed.words
     assert 0.9 < np.max(abs(stored - exact) / printed.error) <= 1
     assert printed_error(exact) is printed_error(exact.astype(np.float32)) is None
+
+
+def test_one_spare_magnitude_vouches_only_for_a_fit_to_rounding():
+    clean = np.random.default_rng(0).standard_normal(64)
+    damaged, magnitudes = pc.degrade(clean, slice(10, 41))
+    exact, single = (
+        pc.inpaint(damaged, given, method="am", start=clean)
+        for given in (magnitudes, magnitudes.astype(np.float32))
+    )
+    assert exact.fit == single.fit == "exact"
+    assert "very likely the true signal" in exact.summary
+    assert "other signals may fit as well" in single.summary
