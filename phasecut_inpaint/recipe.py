@@ -147,13 +147,10 @@ def samples_of(part: Part) -> Array:
     averaged, each sample is shrunk as far as the misfit could account for it.
     """
     sdp, signal = part.observation.sdp, part.found.estimate.signal
-    gains = sdp.measurement.gains**2
-    if part.fit == "best-found" and len(gains):
-        doubt = min(part.found.estimate.loss / sdp.scale, 1.0) * gains.max()
-        shrunk = (
-            sdp.measurement.fill_in(signal) * (gains / (gains + doubt)) * (1 + doubt / gains.max())
-        )
-        signal = signal if np.ptp(gains) < 0.5 * gains.max() else sdp.signal(shrunk)
+    if part.fit == "best-found" and sdp.measurement.has_edges:
+        gains, misfit = sdp.measurement.gains**2, min(part.found.estimate.loss / sdp.scale, 1.0)
+        shrinkage = (1 + misfit) * gains / (gains + misfit * gains.max())
+        signal = sdp.signal(shrinkage * sdp.measurement.fill_in(signal))
     return signal[sdp.missing]
 
 

@@ -1,7 +1,7 @@
 """How magnitudes are computed and stored, and whether they belong to the samples."""
 
 from .conventions import NORMS, SCALES, Convention, mirror_average, whole_spectrum
-from .layouts import LAYOUTS, Layout
+from .layouts import LAYOUTS
 from .mismatch import find_mismatch
 from .precision import is_single, printed_error
 from .recognition import Claim, Spectrogram, recognise
@@ -13,7 +13,6 @@ __all__ = [
     "SCALES",
     "Claim",
     "Convention",
-    "Layout",
     "Spectrogram",
     "Window",
     "find_mismatch",

@@ -160,9 +160,8 @@ def _with_gain(fit: _Fit, tolerance: float) -> Spectrogram:
             f"spectrogram: its intact frames are {fit.gain:.7g} times the signal's own, which is "
             f"no usual scaling; divide it by that (--gain {1 / fit.gain:.7g})"
         )
-    is_noisy = (
-        fit.misfit > 10 * _EXACT and fit.aim > 0
-    )  # the aim is 0 where damage may be the cause
+    # The aim is 0 where damage may be the cause.
+    is_noisy = fit.misfit > 10 * _EXACT and fit.aim > 0
     return replace(fit.spectrogram, layout=replace(layout, gain=gain), is_noisy=is_noisy)
 
 
@@ -213,9 +212,8 @@ def _fit(
     ratios = np.nan_to_num(ratios, nan=-700, neginf=-700, posinf=700)
     middle = np.median(ratios)
     misfit = np.sqrt(np.mean(np.minimum((ratios - middle) ** 2, 9))) if abs(middle) < 700 else 3
-    aim = min(misfit, 1) * min(
-        _DECISIVE, np.exp(-6 / np.sqrt(len(ratios)))
-    )  # few bins prove little
+    # Few bins prove little.
+    aim = min(misfit, 1) * min(_DECISIVE, np.exp(-6 / np.sqrt(len(ratios))))
     if is_damaged and misfit < 3 * _OF_DAMAGE:
         misfit, aim = max(misfit, _OF_DAMAGE), 0.0
     return _Fit(float(misfit), float(np.exp(middle)), found, float(aim))

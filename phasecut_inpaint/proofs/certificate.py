@@ -130,9 +130,8 @@ def _by_rows(G: Array, c: Array, level: Array) -> Projection:
     """The projection onto the rows of G / level, in the inner product with weights c."""
     roots = np.sqrt(c)
     scaled = G * (roots / level)
-    if (root := cholesky(scaled @ scaled.T)) is not None and root.diagonal().min() > 1e-6 * root[
-        0, 0
-    ]:
+    root = cholesky(scaled @ scaled.T)
+    if root is not None and root.diagonal().min() > 1e-6 * root[0, 0]:
         return lambda v: cholesky_solve(root, scaled @ (roots * v)) @ scaled / roots
     # Near the end of tightness the levels span ten decades, and their squares too many.
     Q = sla.qr(scaled.T, mode="economic", check_finite=False)[0]

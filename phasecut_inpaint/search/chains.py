@@ -64,7 +64,7 @@ def chain(
     if noise.model == "proportional":  # it cannot make a zero, nor anything near one
         b = np.maximum(b, 1e-3 * np.sqrt(power))
     edges = None
-    if np.ptp(gains) > 0.5 * gains.max():
+    if sdp.measurement.has_edges:
         known = np.sum(sdp.known**2) / sdp.scale / max(np.sum(~sdp.missing), 1)
         loudness = max(known, (fill @ fill + 1e-3) / gains.sum())
         edges = (1 / gains - 1 / gains.max()) / (_LOUDEST * loudness)

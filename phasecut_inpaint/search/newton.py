@@ -61,9 +61,9 @@ def refine(
     def cost(spectrum: Array) -> float:
         return float((form.counts * weights) @ (np.abs(spectrum) - b) ** 2)
 
-    spectrum, losses = form.spectrum(fill), []
+    spectrum, losses, energy = form.spectrum(fill), [], cost(0 * b)
     # Without a matrix, the last digits would cost more than all the others.
-    floor = (1e-29 if len(fill) <= DENSE else 1e-15) * cost(0 * spectrum)
+    floor = (1e-29 if len(fill) <= DENSE else 1e-15) * energy
     with threads_for(len(fill)):
         for _ in range(max_iterations if len(fill) else 0):
             if (before := cost(spectrum)) <= floor or damping > 1e6:
@@ -82,9 +82,7 @@ def refine(
             else:
                 damping = max(10 * damping, 1e-3)
             losses.append(form.loss(np.abs(spectrum)) * sdp.scale)
-            if (1 - stall) * before < after < (1 + 1e-6) * before or before <= 1e-23 * cost(
-                0 * spectrum
-            ):
+            if (1 - stall) * before < after < (1 + 1e-6) * before or before <= 1e-23 * energy:
                 break
     return estimate_from(sdp, fill * form.unit, losses)
 

@@ -127,9 +127,8 @@ def _restarted(sdp: PhaseCutSDP, state: State, given: float | None, iterations: 
         vague = 1 / form.smoothed(b**2, 1)
         nudge = rng.random() * b * np.exp(2j * np.pi * rng.random(len(b)))
         sites = state.sites.towards(Sites(vague, vague * nudge), 1.0 * afresh)
-        other = _follow(sdp, chain(sdp, state.belief.fill, sites, state.noise, given), iterations)[
-            0
-        ]
+        run = chain(sdp, state.belief.fill, sites, state.noise, given)
+        other, _ = _follow(sdp, run, iterations)
         state = other if other and other.log_likelihood > state.log_likelihood else state
     return state
 

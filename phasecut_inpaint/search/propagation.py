@@ -77,9 +77,10 @@ class Propagation:
         return estimate_from(self._sdp, fill * form.unit, losses)
 
     def adopt(self, spectrum: Array) -> None:
-        """Believe a spectrum that was found in another way, as far as it fits."""
+        """Believe a spectrum that was found in another way, in the bands where it fits."""
         precision = 0.1 / (self.envelope * (self._form.smoothed(self.misfit(spectrum), 3) + 1e-6))
         self._sites = Sites(precision, precision * spectrum)
+        self.restart(spectrum)
 
     def restart(self, spectrum: Array) -> None:
         """Forget the bands in which this spectrum fits worst, and keep the rest."""

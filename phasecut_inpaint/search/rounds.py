@@ -93,10 +93,10 @@ class Search:
     """
 
     def __init__(
-        self, sdp: PhaseCutSDP, seed: int, *, is_noisy: bool = False, may_march: bool = True
+        self, sdp: PhaseCutSDP, seed: int, *, is_noisy: bool = False, is_section: bool = False
     ) -> None:
-        self._is_noisy = is_noisy
-        self._sdp, self._form, self._seed, self._may_march = sdp, sdp.reduced, seed, may_march
+        self._sdp, self._form, self._seed = sdp, sdp.reduced, seed
+        self._is_noisy, self._is_section = is_noisy, is_section
         self.best = estimate_from(sdp, np.zeros(len(self._form.gap)))
         self.misfit, self.work, self.count = np.inf, 0.0, 0
         self.anchor = self._latest = self.best
@@ -169,12 +169,11 @@ class Search:
 
     def _finish(self, found: Estimate, near: float) -> bool:
         self.best = min(self.best, found, key=lambda estimate: estimate.loss)
-        is_worth = self._sdp.bounds or can_zoom(self._sdp) or not self._may_march
+        is_worth = self._sdp.bounds or can_zoom(self._sdp) or self._is_section
         if is_worth or self._misfit(found) < near:
             with clock.overtime():
-                found = refine(
-                    self._sdp, found, True, 25, _STALL_WITH_BOUNDS if self._sdp.bounds else _STALL
-                )
+                stall = _STALL_WITH_BOUNDS if self._sdp.bounds else _STALL
+                found = refine(self._sdp, found, True, 25, stall)
                 if is_exact(self._sdp, found) and found.loss > 1e-26 * self._sdp.scale:
                     found = gauss_newton(self._sdp, found)
             self.work += len(found.history) * flops(self._form, extra=True) / 3
@@ -207,17 +206,16 @@ class Search:
         if len(form.gap) == 0 or not form.magnitudes.any():
             yield
             return
-        if (
-            self._may_march
-            and (marched := march(sdp, self._search_section, is_noisy=self._is_noisy)) is not None
-        ):
+        marched = None
+        if not self._is_section:
+            marched = march(sdp, self._search_section, is_noisy=self._is_noisy)
+        if marched is not None:
             self._finish(marched, 0.0)
             self._idle, self._has_marched = 1, True
             propagation.adopt(self._spectrum(marched))
-            propagation.restart(self._spectrum(marched))
             yield
         steps = int(np.clip(3e7 / form.length, 200, 5000 if sdp.bounds else 2000))
-        steps = steps if self._may_march else 400  # in a section
+        steps = 400 if self._is_section else steps
         walk: Iterator[Estimate] | None = None
         for pull in self._plan():
             if self.count and (is_exact(sdp, self.best) or clock.expired()):
@@ -231,7 +229,6 @@ class Search:
                 self.work += steps * (1000.0 * form.length + 1e6)
                 if self._finish(next(walk), _NEAR_AFTER_REFLECTING):
                     propagation.adopt(self._spectrum(self.anchor))
-                    propagation.restart(self._spectrum(self.anchor))
             else:
                 found = propagation.run(pull)
                 self.work += len(found.history) * (
@@ -257,12 +254,11 @@ class Search:
             misses = 0 if self.misfit < 0.95 * before else misses + 1
             yield
         propagation.adopt(self._spectrum(self.anchor))
-        propagation.restart(self._spectrum(self.anchor))
 
     def _search_section(
         self, section: PhaseCutSDP, enough: float, rounds: int
     ) -> tuple[Estimate, float]:
-        search = Search(section, self._seed, may_march=False)
+        search = Search(section, self._seed, is_section=True)
         with watching(verbose=False, on_news=None):
             for _ in itertools.islice(search, rounds):
                 if search.misfit <= enough or search.has_met_noise:

@@ -5,7 +5,7 @@ from .dimacs import DIMACS, dimacs_errors
 from .general import TRUSTED_ERROR, has_certificate
 from .local_search import merit
 from .points import best_point, round_solution
-from .ranks import BlockReport, block_reports, rank_threshold
+from .ranks import BlockReport, block_reports, numerical_rank, rank_threshold
 from .rounding import ROUNDINGS, best_candidate, relaxed_point
 from .verdict import (
     PROVED_OPTIMAL,
@@ -37,6 +37,7 @@ __all__ = [
     "judge",
     "judge_blocks",
     "merit",
+    "numerical_rank",
     "rank_threshold",
     "relative_gap",
     "relaxed_point",

@@ -20,6 +20,11 @@ def rank_threshold(gap: float) -> float:
     return float(np.clip(RANK_MARGIN * np.sqrt(max(gap, 0.0)), 1e-6, 1e-3))
 
 
+def numerical_rank(spectrum: Array, gap: float) -> int:
+    """How many of these eigenvalues, largest first, lie above the threshold."""
+    return int(np.count_nonzero(spectrum > rank_threshold(gap) * spectrum[0]))
+
+
 @dataclass(frozen=True, eq=False)
 class BlockReport:
     """One semidefinite block of a solution.

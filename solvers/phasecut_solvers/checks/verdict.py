@@ -12,7 +12,7 @@ from ..support import html_table, text_table, threads_for
 from .certify import relative_gap
 from .local_search import merit
 from .points import best_point
-from .ranks import RANK_MARGIN, BlockReport, block_reports, rank_threshold
+from .ranks import RANK_MARGIN, BlockReport, block_reports, numerical_rank, rank_threshold
 from .rounding import ROUNDINGS, best_candidate, relaxed_point
 
 #: The dual slack counts as having one null vector when it confines all optima this closely.
@@ -216,8 +216,7 @@ def judge(solution: Solution, candidate: Array) -> Tightness:
         spread = sdp.spread(solution.dual, candidate)
     cost = sdp.cost_of(candidate)
     spectrum /= spectrum.sum()
-    threshold = rank_threshold(gap)
-    rank = int(np.count_nonzero(spectrum > threshold * spectrum[0]))
+    threshold, rank = rank_threshold(gap), numerical_rank(spectrum, gap)
     rounding_gap = relative_gap(sdp, cost, solution.lower_bound)
     cost_tight = bool(rounding_gap <= np.clip(10 * gap, 1e-9, PROVED_OPTIMAL))
 

@@ -122,12 +122,8 @@ def parse_sdpa(text: list[str]) -> SDP:
     numbers, entries = _entries(lines)
     refuse = partial(refuse_first, numbers)
     refuse((entries[:, :4] % 1 != 0).any(axis=1), "the first four numbers must be integers")
-    matrix, block, i, j = np.clip(entries[:, :4], -1, 2**40).astype(np.int64).T - [
-        [0],
-        [1],
-        [1],
-        [1],
-    ]
+    matrix, block, i, j = np.clip(entries[:, :4], -1, 2**40).astype(np.int64).T
+    block, i, j = block - 1, i - 1, j - 1
     refuse((matrix < 0) | (matrix > count), f"the matrix number is out of range, 0 to {count}")
     refuse((block < 0) | (block >= len(cones)), f"the block is out of range, 1 to {len(cones)}")
     size, (i, j) = np.array(sizes, np.int64)[block], np.sort([i, j], axis=0)

@@ -73,9 +73,8 @@ def from_sedumi(variables: Mapping[str, Any]) -> SDP:
         turn = sp.eye_array(shape[1], format="lil")
         for (name, _), start in zip(stated, starts, strict=False):
             if name == "r":
-                turn[start : start + 2, start : start + 2] = np.array([[1, 1], [1, -1]]) / np.sqrt(
-                    2
-                )
+                pair = slice(start, start + 2)
+                turn[pair, pair] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
         rows = rows @ turn.tocsr()
     program = program_from_rows(cones, rows, b.toarray().ravel()).symmetrised()
     return simplest_kind(program, Origin(source="file"))

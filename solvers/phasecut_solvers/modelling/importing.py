@@ -114,9 +114,8 @@ def _primal(model: Compiled, sign: float) -> _Side:
         u[columns], u[-1] = packing @ x, 1
         v = left.back @ u
         if (idle := left.back[:, np.setdiff1d(np.arange(spare), used)]).nnz:
-            v -= (
-                idle @ spla.lsqr(idle, v, atol=1e-14, btol=1e-14)[0]
-            )  # nothing fixes it: least norm
+            # Nothing fixes these, so take the least norm.
+            v -= idle @ spla.lsqr(idle, v, atol=1e-14, btol=1e-14)[0]
         return v, (np.append(1, -y) @ rows)[spare:-1]
 
     offset = sign * (model.offset + constants[0])

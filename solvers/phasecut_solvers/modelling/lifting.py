@@ -62,9 +62,8 @@ def lift(problem: cp.Problem) -> SDP:
     stated = [_stated(constraint) for constraint in (*problem.constraints, *_implied(problem))]
     reader = Reader(placements, len(labels))
     cost, *forms = reader.forms([sign * problem.objective.expr, *(left for left, _ in stated)])
-    senses = np.repeat([sense for _, sense in stated], [form.shape[0] for form in forms]).astype(
-        int
-    )
+    counts = [form.shape[0] for form in forms]
+    senses = np.repeat([sense for _, sense in stated], counts).astype(int)
     rows = sp.csr_array(sp.vstack([cost[:1], *forms], "csr"))
     found = Quadratic(rows, senses, booleans, False, tuple(labels), tuple(placements.values()))
     found = _with_signs(_without(found, np.diff(rows.indptr)[1:] == 0))
@@ -95,12 +94,9 @@ def _placed(problem: cp.Problem) -> tuple[dict[int, Placement], list[str], Array
             if v.is_imag() if part == 1 else not v.is_complex():
                 continue
             numbers = np.arange(v.size).reshape(v.shape, order="F")
-            own, at = np.unique(
-                (np.minimum(numbers, numbers.T) if v.attributes["symmetric"] else numbers).ravel(
-                    "F"
-                ),
-                return_inverse=True,
-            )
+            if v.attributes["symmetric"]:
+                numbers = np.minimum(numbers, numbers.T)
+            own, at = np.unique(numbers.ravel("F"), return_inverse=True)
             numbered.append((v.id, len(labels) + at, part))
             flags = np.full(v.shape, v.attributes["boolean"] is True)
             if not isinstance(v.attributes["boolean"], bool):
@@ -198,20 +194,15 @@ def _with_signs(problem: Quadratic) -> Quadratic:
     if len(rows := rows[first]) == 0:
         return problem
     middle, half, binary = np.zeros(last), np.ones(last), problem.binary.copy()
-    middle[at], half[at], binary[at] = (
-        -b[rows] / a[rows],
-        np.sqrt(b * b - a * c, where=two_valued, out=0 * a)[rows] / np.abs(a[rows]),
-        True,
-    )
+    a, b, c = a[rows], b[rows], c[rows]
+    middle[at], half[at], binary[at] = -b / a, np.sqrt(b * b - a * c) / np.abs(a), True
     change = _rescaling(middle, half)
     pairs = outer_rows(change[i], change[j]).tocoo()
     forms = sp.csr_array(
         (pairs.data * value[pairs.row], (form[pairs.row], pairs.col)), problem.rows.shape
     )
-    forms.data[
-        np.abs(forms.data)
-        < 1e-15 * np.repeat(problem.sizes * min(half.min(), 1) ** 2, np.diff(forms.indptr))
-    ] = 0
+    sizes = np.repeat(problem.sizes * min(half.min(), 1) ** 2, np.diff(forms.indptr))
+    forms.data[np.abs(forms.data) < 1e-15 * sizes] = 0
     forms.eliminate_zeros()
     placements = tuple(p._replace(map=p.map @ change) for p in problem.placements)
     changed = replace(problem, rows=forms, binary=binary, placements=placements)

@@ -132,6 +132,12 @@ class Measurement(ABC):
         return frozen(hidden)
 
     @property
+    def has_edges(self) -> bool:
+        """Whether a window shows some missing samples far more faintly than others."""
+        squares = self.gains**2
+        return bool(len(squares) and np.ptp(squares) > 0.5 * squares.max())
+
+    @property
     def leverage(self) -> Array | float:
         """The squared norm of each row of A."""
         return len(self.gap) / self.length

@@ -26,11 +26,8 @@ def bounded_relaxation(sdp: PhaseCutSDP) -> SDP:
     form, (lower, upper) = sdp.reduced, sdp.bounds or (-np.inf, np.inf)
     order, bins, gain = len(form.gap) + 1, len(form.magnitudes), np.sqrt(form.length)
     require_bytes(150.0 * bins * order**2, "bounds: their relaxation", "Use method 'auto' or 'am'.")
-    A = form.spectra(np.diag(np.append(np.ones(order - 1), gain))).T
-    powers = np.einsum("ki,kj->kij", A, A.conj()).real.reshape(bins, -1)
+    powers, corner = form.dense_rows()
     products = _products(lower * gain / form.unit, upper * gain / form.unit, form.gap)
-    corner = sp.csr_array(([1.0], ([0], [order**2 - 1])), (1, order**2))
-
     # (t, u, s) in a second-order cone, with t + u = p and t - u = b², has s ≤ b √p. So the least
     # 2 (t - s) is (√p - b)².
     cost = np.kron(form.counts, [2, 0, -2])[None]
@@ -49,9 +46,8 @@ def bounded_relaxation(sdp: PhaseCutSDP) -> SDP:
         names=("W", *(f"bin{k}" for k in range(bins))),
         parent=Parent(sdp, "reduced", "W"),
     )
-    return SDP.of_program(*with_slacks(program_from_rows(cones, rows, rhs), senses)).with_origin(
-        origin
-    )
+    program, inequalities = with_slacks(program_from_rows(cones, rows, rhs), senses)
+    return SDP.of_program(program, inequalities).with_origin(origin)
 
 
 def _products(lower: Any, upper: Any, gap: Array) -> Any:

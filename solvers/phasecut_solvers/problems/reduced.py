@@ -97,6 +97,13 @@ class ReducedForm:
         ) * known.conj()
         return self.measurement.powers(matrix[:-1, :-1]) + border.real
 
+    def dense_rows(self) -> tuple[Array, Any]:
+        """The (m, (d + 1)²) rows that give p(W) at a mean power of 1, and the one for W[d, d]."""
+        order = len(self.gap) + 1
+        A = self.spectra(np.diag(np.append(np.ones(order - 1), np.sqrt(self.length)))).T
+        powers = np.einsum("ki,kj->kij", A, A.conj()).real.reshape(len(A), -1)
+        return powers, sp.csr_array(([1.0], ([0], [order**2 - 1])), (1, order**2))
+
     def lag_form(self) -> tuple[Array, Any]:
         """p(W) less its corner's part, as an (m, r) matrix times r sparse sums of W's entries."""
         order = len(self.gap)

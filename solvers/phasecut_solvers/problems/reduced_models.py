@@ -53,11 +53,8 @@ def factor_of_model(form: ReducedForm, W: Array) -> Array:
 def reduced_standard_form(form: ReducedForm) -> StandardForm:
     """Beside W, a block [[pₖ, sₖ], [sₖ, 1]] ⪰ 0 per bin states sₖ ≤ √pₖ."""
     order, bins = len(form.gap) + 1, len(form.magnitudes)
-    gain = np.append(np.ones(order - 1), np.sqrt(form.length))  # to a mean power of 1
-    b, c = form.magnitudes * gain[-1], form.counts
-    A = form.spectra(np.diag(gain)).T
-    powers = np.einsum("ki,kj->kij", A, A.conj()).real.reshape(bins, -1)
-    corner = sp.csr_array(([1.0], ([0], [order**2 - 1])), (1, order**2))
+    b, c = form.magnitudes * np.sqrt(form.length), form.counts
+    powers, corner = form.dense_rows()
     first, last = (sp.kron(sp.eye_array(bins), np.eye(4)[[entry]]) for entry in (0, 3))
     cost = np.column_stack([c, -c * b, -c * b, 0 * c]).reshape(1, -1)
     rows = sp.block_array([[None, cost], [powers, -first], [corner, None], [None, last]])

@@ -41,10 +41,11 @@ def ellipsoid(
     scales = np.ones(len(block)) if gains is None else gains**-2.0
     margin = block.diagonal() - 4e-15 * np.abs(y).max()
     roots, start = np.sqrt(scales), np.random.default_rng(0).standard_normal(len(block))
-    lowest = (
-        0.95
-        / lanczos(lambda v: (roots * cholesky_solve(root, roots * v[:, 0]))[:, None], start, 10)[0]
-    )
+
+    def inverse(v: Array) -> Array:
+        return (roots * cholesky_solve(root, roots * v[:, 0]))[:, None]
+
+    lowest = 0.95 / lanczos(inverse, start, 10)[0]
     for _ in range(_HALVINGS):
         np.fill_diagonal(block, margin - lowest * scales)
         if cholesky(block) is not None:

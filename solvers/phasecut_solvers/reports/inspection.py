@@ -110,9 +110,8 @@ class Inspection:
         worst = sorted(self.blocks, key=lambda block: -block.rank)[:_BLOCKS_SHOWN]
         for number, block in enumerate(self.blocks):
             if block in worst:
-                facts[
-                    f"block {block.name}" + f" ({number + 1})" * (f"block {block.name}" in facts)
-                ] = _block_line(block)
+                name = f"block {block.name}"
+                facts[f"{name} ({number + 1})" if name in facts else name] = _block_line(block)
         if len(self.blocks) > _BLOCKS_SHOWN:
             strict = sum(bool(block.strictly_complementary) for block in self.blocks)
             facts["all blocks"] = (
@@ -238,9 +237,8 @@ def _of_blocks(solution: Solution) -> dict[str, Any]:
 
 def _of_unit_diagonal(sdp: UnitDiagonalSDP, solution: Solution) -> dict[str, Any]:
     points = {name: best_candidate(sdp, solution.factor, name) for name in ROUNDINGS}
-    if (
-        problem := sdp.origin.unrelaxed or (sdp.origin.source == "graph" and as_signs(sdp))
-    ) is not False:
+    if sdp.origin.unrelaxed or sdp.origin.source == "graph":
+        problem = sdp.origin.unrelaxed or as_signs(sdp)
         points["refined"] = problem.vector(best_point(solution, problem, ROUNDINGS))
     costs = {name: sdp.cost_of(point) for name, point in points.items()}
     judged = judge(solution, points[min(costs, key=costs.__getitem__)])

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,7 @@ from ..checks import certify, tightness
 from ..numerics import Array, Cone, ConeProgram, hermitian_part
 from ..problems import SDP, Answer, Solution, Status
 from ..support import InputError, clock, require_count, require_positive, threads_for
-from .faces import face_of
+from .faces import Face, face_of
 
 _REWEIGHTINGS = 12
 # The δ of log det(Y + δ I), as a share of Y's largest eigenvalue: at first, and at least.
@@ -46,54 +47,42 @@ def reduce_rank(solution: Solution, *, time_limit: float | None = 60.0, seed: in
         if (solution.solver, solution.status) != ("ipm", Status.OPTIMAL):
             centre = solve(sdp, time_limit=time_limit and time_limit / 2)
         if centre.status is not Status.OPTIMAL:
-            return replace(
-                solution,
-                remark=f"Its rank was left: ipm found no optimum to start from ({centre.status}).",
-            )
+            why = f"ipm found no optimum to start from ({centre.status})"
+            return replace(solution, remark=f"Its rank was left: {why}.")
         whole = sdp.optimum(centre)
         face = face_of(whole, centre.residuals.gap)
-        is_single = len(face.program.rhs) >= sum(
-            cone.packing().shape[0] for cone in face.program.cones
-        )
-        points = [face.centre]
-        if not is_single:
-            points.append(extreme_point(face.program, face.centre, rng))
-            for start in (points[1], face.centre):
-                if max(_ranks(face.program, points[-1]), default=0) > 1:
-                    points.append(
-                        extreme_point(face.program, _reweighted(face.program, start), rng)
-                    )
-
+        unknowns = sum(cone.packing().shape[0] for cone in face.program.cones)
+        is_single = len(face.program.rhs) >= unknowns
+        points = [face.centre] if is_single else _candidates(face, rng)
         # The lowest rank that passes the check. The centre itself always does.
         for point in sorted(points, key=lambda point: sum(_ranks(face.program, point))):
             found = centre
             if point is not face.centre:
-                answer = Answer(
-                    status=Status.OPTIMAL,
-                    formulation=centre.formulation,
-                    **whole.read(face.expand(point)),
-                )
-                checked = certify(
-                    sdp,
-                    answer,
-                    solver="reduce_rank",
-                    tolerance=1e-7,
-                    elapsed=time.perf_counter() - began,
-                )
-                found = read_out(
-                    replace(
-                        checked,
-                        lower_bound=max(
-                            checked.lower_bound, min(centre.lower_bound, checked.upper_bound)
-                        ),
-                    )
-                )
+                found = _checked(centre, whole.read(face.expand(point)), began)
             if found.status is Status.OPTIMAL:
                 break
     is_single = is_single and all(cone.kind != "second-order" for cone in whole.program.cones)
-    return replace(
-        found, remark=_remark(tightness(solution).rank, tightness(found).rank, is_single)
-    )
+    remark = _remark(tightness(solution).rank, tightness(found).rank, is_single)
+    return replace(found, remark=remark)
+
+
+def _candidates(face: Face, rng: np.random.Generator) -> list[Array]:
+    """The centre and an extreme point; then, short of rank one, each of them reweighted."""
+    program = face.program
+    points = [face.centre, extreme_point(program, face.centre, rng)]
+    for start in points[::-1]:
+        if max(_ranks(program, points[-1]), default=0) > 1:
+            points.append(extreme_point(program, _reweighted(program, start), rng))
+    return points
+
+
+def _checked(centre: Solution, point: dict[str, Any], began: float) -> Solution:
+    """Another point as a solution. The centre's bound still holds."""
+    answer = Answer(status=Status.OPTIMAL, formulation=centre.formulation, **point)
+    elapsed = time.perf_counter() - began
+    found = certify(centre.sdp, answer, solver="reduce_rank", tolerance=1e-7, elapsed=elapsed)
+    bound = max(found.lower_bound, min(centre.lower_bound, found.upper_bound))
+    return read_out(replace(found, lower_bound=bound))
 
 
 def _remark(before: int | None, after: int | None, is_single: bool) -> str:
@@ -128,22 +117,15 @@ def extreme_point(program: ConeProgram, x: Array, rng: np.random.Generator) -> A
         roots = [_root(block, _ZERO * np.abs(x).max()) for block in program.blocks(x)]
         moves = [_moves(R, cone) for R, cone in zip(roots, program.cones, strict=True)]
         columns = np.split(A, program.starts[1:-1], axis=1)
-        B = np.hstack([restrict(part) for (restrict, _), part in zip(moves, columns, strict=True)])
+        blocks = [restrict(part) for (restrict, _), part in zip(moves, columns, strict=True)]
+        B = np.hstack(blocks)
         values, directions = np.linalg.svd(B, full_matrices=False)[1:]
         blocked = directions[values > 1e-9 * values.max(initial=0)]
         if len(blocked) == B.shape[1]:
             break
         d = rng.standard_normal(B.shape[1])
         d -= blocked @ d @ blocked
-        parts = np.split(
-            d,
-            np.cumsum(
-                [
-                    restrict(part[:0]).shape[1]
-                    for (restrict, _), part in zip(moves, columns, strict=True)
-                ]
-            )[:-1],
-        )
+        parts = np.split(d, np.cumsum([block.shape[1] for block in blocks])[:-1])
         changes, spectra = zip(
             *(extend(part) for (_, extend), part in zip(moves, parts, strict=True)), strict=True
         )
@@ -196,9 +178,8 @@ def _reweighted(program: ConeProgram, x: Array) -> Array:
         if clock.expired() or max(_ranks(program, x)) <= 1:
             break
         blocks = program.blocks(x)
-        delta = max(_FIRST_SMOOTHING * 0.6**step, _LAST_SMOOTHING) * max(
-            np.linalg.norm(b, 2) for b in blocks if b.ndim == 2
-        )
+        largest = max(np.linalg.norm(b, 2) for b in blocks if b.ndim == 2)
+        delta = max(_FIRST_SMOOTHING * 0.6**step, _LAST_SMOOTHING) * largest
         weights = [
             hermitian_part(np.linalg.inv(b + delta * np.eye(len(b)))) if b.ndim == 2 else 0 * b
             for b in blocks

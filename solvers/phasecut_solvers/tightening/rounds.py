@@ -1,5 +1,6 @@
 """Tighten a relaxation by cutting planes."""
 
+import itertools
 import math
 import time
 from collections import Counter
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends import Solver, admit, aimed_at, solve
-from ..checks import PROVED_OPTIMAL, ROUNDINGS, best_point, merit, rank_threshold
+from ..checks import PROVED_OPTIMAL, ROUNDINGS, best_point, merit, numerical_rank
 from ..numerics import gram_spectrum
 from ..problems import SDP, Round, Solution, Status, as_signs
 from ..support import clock, require_positive
@@ -72,26 +73,16 @@ def tighten(
             solution = solve(relaxation, rough, time_limit=clock.limit_left(), verbose=verbose)
             rank = 0
             if solution.has_point:
-                origin = replace(
-                    origin,
-                    incumbent=best_point(solution, problem, ROUNDINGS, seed=number, starts=1),
-                )
-                violation, cost = merit(problem, origin.incumbent)
+                point = best_point(solution, problem, ROUNDINGS, seed=number, starts=1)
+                origin = replace(origin, incumbent=point)
+                violation, cost = merit(problem, point)
                 best = best if violation else cost - relaxation.origin.offset / origin.sign
-                spectrum = gram_spectrum(solution.factor)
-                rank = int(
-                    np.count_nonzero(
-                        spectrum > rank_threshold(solution.residuals.gap) * spectrum[0]
-                    )
-                )
+                rank = numerical_rank(gram_spectrum(solution.factor), solution.residuals.gap)
             if kept is None or _is_better(solution, kept[0]):
                 kept = solution, list(cuts)
             values = solution.objective, solution.lower_bound, rank, len(cuts), solution.bound
-            history.append(
-                Round(
-                    number, time.perf_counter() - began, *values, relaxation.origin.value_of(best)
-                )
-            )
+            seconds, best_value = time.perf_counter() - began, relaxation.origin.value_of(best)
+            history.append(Round(number, seconds, *values, best_value))
             if ending := _ending(solution, best):
                 break
 
@@ -102,11 +93,7 @@ def tighten(
                 ending = "time is up" if clock.expired() else "no known cut is violated"
                 break
             if rows is not None and solution.has_point:
-                spare = {
-                    label
-                    for label, excess in zip(cuts, rows @ X.ravel(), strict=True)
-                    if excess < -_SLACK
-                }
+                spare = set(itertools.compress(cuts, rows @ X.ravel() < -_SLACK))
                 cuts = {label: cut for label, cut in cuts.items() if label not in spare - dropped}
                 dropped |= spare
             cuts |= {cut.label: cut for cut in fresh}
@@ -116,11 +103,8 @@ def tighten(
         solution, labels = kept
         if solution.has_point and rough.tolerance != backend.tolerance and not clock.expired():
             exact = solve(solution.sdp, backend, time_limit=clock.limit_left(), verbose=verbose)
-            solution = (
-                exact
-                if exact.residuals.gap < solution.residuals.gap and _is_better(exact, solution)
-                else solution
-            )
+            if exact.residuals.gap < solution.residuals.gap and _is_better(exact, solution):
+                solution = exact
     final = solution.sdp.with_origin(replace(solution.sdp.origin, incumbent=origin.incumbent))
     remark = f"The rounds ended because {ending}. {_what_mattered(solution, labels)}"
     return replace(solution, sdp=final, history=tuple(history), gaps=(), remark=remark)
@@ -130,19 +114,17 @@ def _is_better(new: Solution, old: Solution) -> bool:
     """A later round is preferred, unless its bound is worse by more than a solver's error."""
     if not old.has_point or new.status is Status.INFEASIBLE:
         return True
-    return new.has_point and new.lower_bound >= old.lower_bound - 1e-7 * max(
-        abs(old.objective), old.sdp.scale
-    )
+    return new.has_point and new.lower_bound >= old.lower_bound - 1e-7 * _size(old)
+
+
+def _size(solution: Solution) -> float:
+    return max(abs(solution.objective), solution.sdp.scale)
 
 
 def _ending(solution: Solution, best: float) -> str | None:
     if solution.status is Status.INFEASIBLE:
         return "the problem has no feasible point"
-    if (
-        best - solution.lower_bound
-        <= PROVED_OPTIMAL * max(abs(solution.objective), solution.sdp.scale)
-        < math.inf
-    ):
+    if best - solution.lower_bound <= PROVED_OPTIMAL * _size(solution) < math.inf:
         return "the best point meets the bound"
     if clock.expired():
         return "time is up"
