@@ -97,6 +97,15 @@ def test_studies_of_version_1_open_and_redraw(command, name):
     assert Path(name, "rows.csv").read_bytes() == (RELEASED / name / "rows.csv").read_bytes()
 
 
+def test_a_study_of_version_2_opens_and_redraws(command):
+    shutil.copytree(RELEASED / "tightness_v2", "stored")
+    stored = pd.read_csv("stored/rows.csv").sort_values("task", kind="stable")
+    for name in ("proved_ser", "redundancy"):
+        assert stored[name].notna().any()
+        np.testing.assert_array_equal(read_rows(Path("stored"))[name], stored[name])
+    assert command("phasecut-study report stored")[0] == 0
+
+
 def test_a_bound_that_version_1_had_not_proved_is_proved_on_loading(monkeypatch, tmp_path):
     arrays = dict(np.load(RELEASED / "sparse_v1.npz"))
     header = json.loads(str(arrays["header"]))

@@ -72,7 +72,7 @@ def _whole_lines(folder: Path) -> list[str]:
 
 def read_rows(folder: Path) -> pd.DataFrame:
     """The rows so far, in the order of their tasks, with the present version's columns."""
-    types: Any = dict.fromkeys(_NUMBERS + _SINCE_VERSION_2, float)
+    types: Any = dict.fromkeys(("format_version", *_NUMBERS, *_SINCE_VERSION_2), float)
     types |= dict.fromkeys((*_TEXT, "message"), str)
     text = io.StringIO("\n".join(_whole_lines(folder)))
     try:

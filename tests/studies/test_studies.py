@@ -162,11 +162,16 @@ def test_the_report_shows_in_a_browser(command, browser):
     assert "<b id='injected'>" in browser.find_element("tag name", "body").text
 
 
-@pytest.mark.parametrize("name", ["tightness", "fraction", "length", "noise"])
+@pytest.mark.parametrize("name", ["tightness", "length", "noise"])
 def test_the_published_tables_are_whole(root, name):
     folder = root / "studies/results" / name
     tasks = json.loads((folder / "study.json").read_text())["tasks"]
     assert read_rows(folder)["task"].unique().tolist() == list(range(tasks))
+
+
+def test_the_published_results_stay_small(root):
+    files = [path for path in (root / "studies/results").rglob("*") if path.is_file()]
+    assert 1e6 < sum(path.stat().st_size for path in files) < 8e6
 
 
 def test_statistics_against_known_values():

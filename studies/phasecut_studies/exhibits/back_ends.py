@@ -43,8 +43,8 @@ def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
 def _verdicts(rows: pd.DataFrame) -> Exhibit:
     length, counts = span(rows["length"]), per_point(rows, "method", "percent", what="problems")
     setting = f"L = {length}, one gap, exact magnitudes; {counts}; {_terms(rows)}"
-    panels = Panels(rows, "panel", setting, MISSING, "problems (%)", ylim=(0, 100))
     percents = np.unique(rows["percent"])
+    panels = Panels(rows, "panel", setting, MISSING, "problems (%)", ylim=(0, 100), xticks=percents)
     width = 0.75 * np.diff(percents, append=100).min()
     for _, axes, part in panels:
         colour, floor = look_of(part)["color"], np.zeros(part["percent"].nunique())

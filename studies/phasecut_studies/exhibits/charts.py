@@ -1,6 +1,7 @@
 """The pieces that every study's figures are made of."""
 
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,7 +40,9 @@ class Exhibit:
     table: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
-        lines = textwrap.fill(self.title.replace(" %", "\N{NO-BREAK SPACE}%"), 80)
+        lines = textwrap.fill(
+            re.sub(r" (?=[%+=])|(?<=[+=]) ", "\N{NO-BREAK SPACE}", self.title), 78
+        )
         self.figure.suptitle(plain(lines), fontsize=10, weight="bold")
 
 
@@ -49,6 +52,12 @@ def page(setting: str, height: float) -> tuple[Figure, Any]:
     body = figure.add_subfigure(figure.add_gridspec()[0])
     body.suptitle(plain(textwrap.fill(setting, 105)), fontsize=8.5, color="0.25")
     return figure, body
+
+
+def small_ticks(axes: Axes) -> None:
+    """A narrow panel has no room for the minor labels of a logarithmic scale."""
+    axes.tick_params(which="both", labelsize=8)
+    axes.tick_params(which="minor", labelbottom=False)
 
 
 class Panels:
@@ -70,7 +79,7 @@ class Panels:
         ]
         for name, axes, _ in self._panels:
             tidy(axes, **scales)
-            axes.tick_params(which="both", labelsize=8)
+            small_ticks(axes)
             axes.set_title(plain(name), fontsize=9)
         body.supxlabel(across, fontsize=9)
         body.supylabel(up, fontsize=9)
@@ -123,8 +132,9 @@ def reach(rows: pd.DataFrame, successes: pd.Series, x: str = "percent") -> float
 
 
 def span(values: pd.Series) -> str:
-    """Such as "25", or "5 to 25"."""
-    return f"{values.min():g}" + f" to {values.max():g}" * int(values.max() > values.min())
+    """Such as "25", "5–25" or "-1 to 3"."""
+    low, high = values.min() + 0.0, values.max() + 0.0
+    return f"{low:g}{' to ' if low < 0 else '–'}{high:g}" if high > low else f"{low:g}"
 
 
 def per_point(rows: pd.DataFrame, *keys: str, what: str = "signals") -> str:

@@ -19,6 +19,7 @@ from .charts import (
     look_of,
     page,
     per_point,
+    small_ticks,
     span,
     with_formulations,
 )
@@ -96,7 +97,7 @@ def _memory(rows: pd.DataFrame) -> Exhibit:
         tidy(axes, xscale="log", ylim=(len(names) - 0.5, -0.5))
         axes.set_yticks(range(len(names)), map(plain, names))
         axes.set_title(plain(family), fontsize=9)
-        axes.tick_params(labelsize=8)
+        small_ticks(axes)
     body.supxlabel("growth of the process (MB, floor at 1)", fontsize=9)
     most = rows.sort_values("memory").iloc[-1]
     return Exhibit(
