@@ -26,8 +26,8 @@ WITH_MAGNITUDES = (
     AUTO,
 )
 BLIND = (Methods(("SPAIN",), "spain"), Methods(("Janssen",), "janssen"))
-# These back ends cannot finish the longer problems of the tightness study.
-_SLOW = ("bcd", "scs", "scs-native", "clarabel")
+# On the longer problems of the tightness study, these can take the whole time limit or more.
+_SLOW = ("bcd", "scs", "scs-native")
 
 
 class Named(NamedTuple):

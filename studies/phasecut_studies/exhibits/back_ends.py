@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from ..summaries import median, rate, recovered, solved, tight
+from ..summaries import rate, recovered, solved, tight
 from .charts import (
     MISSING,
-    MOST,
     PER_CENT,
     Exhibit,
     Panels,
@@ -22,12 +22,15 @@ from .charts import (
     with_formulations,
 )
 
+_FLOOR = 1e-14
 _PROBLEM = ["length", "percent", "signal"]
 
 
 def _terms(rows: pd.DataFrame) -> str:
-    aim = "with its own settings" if rows["tier"].isna().all() else "to a checked gap of "
-    aim += ", ".join(f"{tier:g}" for tier in np.unique(rows["tier"].dropna()))
+    tiers = " or ".join(
+        f"{tier:.0e}".replace("e-0", "e-") for tier in np.unique(rows["tier"].dropna())
+    )
+    aim = f"to a checked gap of {tiers}" if tiers else "with its own settings"
     return f"each {aim}, within {span(rows['time_limit'])} s"
 
 
@@ -36,8 +39,8 @@ def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
     rows = with_formulations(rows[(rows["mask"] == "gap") & rows["snr"].isna()])
     for _, part in rows.groupby("length"):
         yield _verdicts(part)
-    if len(matched := rows[solved(rows)]):
-        yield _ranks(matched)
+    for _, part in rows[solved(rows)].groupby("length"):
+        yield _ranks(part)
 
 
 def _verdicts(rows: pd.DataFrame) -> Exhibit:
@@ -80,40 +83,48 @@ def _verdicts(rows: pd.DataFrame) -> Exhibit:
         f"and contradict each other on {disputes} of {len(rows.drop_duplicates(_PROBLEM))}",
         "Each verdict is our check's, from the solver's point. “Tight” needs a proof that the "
         "optimum is unique and of rank one, and “loose” an optimum of higher rank. An undecided "
-        "run cannot be wrong, and shows nothing. The times are not a race: see the solvers study.",
+        "run cannot be wrong, and shows nothing; a smaller gap decides more. "
+        "The times are not a race: see the solvers study.",
         panels.figure,
         pd.DataFrame(lines),
     )
 
 
 def _ranks(rows: pd.DataFrame) -> Exhibit:
-    rows = rows[rows["length"] == rows["length"].min()]
-    # A problem that one back end did not finish would tilt the others' medians.
+    # A problem that one back end did not finish would tilt the others' ranks.
     is_common = rows.groupby(_PROBLEM)["method"].transform("size") == rows["method"].nunique()
     rows = rows[is_common] if is_common.any() else rows
     counts = per_point(rows, "method", "percent", what="problems")
     setting = f"L = {span(rows['length'])}; {counts}; {_terms(rows)}"
-    panels = Panels(rows, "panel", setting, MISSING, "numerical rank")
+    panels = Panels(rows, "panel", setting, MISSING, "numerical rank", xmargin=0.12, ymargin=0.1)
     for _, axes, part in panels:
-        curve(axes, part, "percent", lambda cell: median(cell["rank"]), **look_of(part))
-    hardest = rows[rows["percent"] == rows["percent"].max()].groupby("method")["rank"].median()
+        cells = part.groupby(["percent", "rank"]).size().reset_index(name="count")
+        axes.scatter(cells["percent"], cells["rank"], 3 * cells["count"], look_of(part)["color"])
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    higher = rows[rows.groupby(_PROBLEM)["rank"].transform("max") > 1]
+    title = "At one accuracy, every back end finds rank one on every problem"
+    if len(means := higher.groupby("method")["rank"].mean()):
+        title = (
+            f"At one accuracy, on the {len(higher.drop_duplicates(_PROBLEM))} problems where some "
+            f"back end finds a rank above one, the mean rank runs from {means.min():.1f} "
+            f"({means.idxmin()}) to {means.max():.1f} ({means.idxmax()})"
+        )
     return Exhibit(
-        "ranks",
-        f"At one accuracy and {rows['percent'].max():g} % missing, the median rank runs from "
-        f"{hardest.min():g} ({hardest.idxmin()}) to {hardest.max():g} ({hardest.idxmax()})",
-        "Only the problems on which every back end reached the gap are counted. Where the optimum "
-        "is not unique, an interior-point method ends at the one of highest rank. Bands are 95 % "
-        "intervals of the median.",
+        f"ranks-{span(rows['length'])}",
+        title,
+        "A disc's area is its number of problems. Only those on which every back end reached the "
+        "gap are counted. Where the optimum is not unique, the rank is partly the solver's. The "
+        "table gives the mean rank at each percentage missing.",
         panels.figure,
-        cross_table(rows, "method", "percent", lambda cell: f"{cell['rank'].median():g}"),
+        cross_table(rows, "method", "percent", lambda cell: f"{cell['rank'].mean():.1f}"),
     )
 
 
 def accuracy(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """The second eigenvalue against the gap."""
-    rows = with_formulations(rows).assign(gap=rows["gap"].clip(lower=1e-14))
-    rows["ratio"] = rows["eigenvalue_ratio"].clip(lower=1e-14)
-    setting = f"L = {span(rows['length'])}, {span(rows['percent'])} % missing; a dot per run; "
+    rows = with_formulations(rows).assign(gap=rows["gap"].clip(lower=_FLOOR))
+    rows["ratio"] = rows["eigenvalue_ratio"].clip(lower=_FLOOR)
+    setting = f"L = {span(rows['length'])}, {span(rows['percent'])} % missing; "
     setting += f"{rows['signal'].nunique()} problems; {_terms(rows)}"
     scales = {"xscale": "log", "yscale": "log"}
     panels = Panels(rows, "panel", setting, "checked relative gap", "λ₂ / λ₁", **scales)
@@ -121,18 +132,20 @@ def accuracy(rows: pd.DataFrame) -> Iterator[Exhibit]:
     for _, axes, part in panels:
         axes.plot(rows["gap"], rows["ratio"], ".", color="0.85", markersize=2, rasterized=True)
         axes.plot(part["gap"], part["ratio"], ".", color=look_of(part)["color"], markersize=3)
-        if (logs := part[["gap", "ratio"]].dropna().apply(np.log))["gap"].nunique() > 2:
+        axes.xaxis.set_major_locator(LogLocator(numticks=4))
+        logs = part.loc[part["ratio"] > _FLOOR, ["gap", "ratio"]].dropna().apply(np.log)
+        if logs["gap"].nunique() > 2:
             slopes[part["method"].iloc[0]] = round(np.polyfit(logs["gap"], logs["ratio"], 1)[0], 1)
     table = cross_table(rows, "method", "tier", lambda cell: count_of(tight(cell)))
     table["power of the gap"] = [slopes.get(name, "–") for name in table["method"]]
     yield Exhibit(
         "accuracy",
-        f"The second eigenvalue falls like the gap to a power of {span(pd.Series(slopes))}, "
-        "by back end"
+        f"On these back ends, λ₂ falls like the gap to a power of {span(pd.Series(slopes))}"
         if slopes
         else "Too few runs to show how the second eigenvalue falls with the gap",
-        "Grey dots are all back ends' runs, and both scales have a floor of 1e-14. The power is "
-        "a least-squares slope. The table counts the runs proved tight at each requested gap.",
+        "A dot is a run, and grey ones are the other back ends'. Both scales have a floor of "
+        "1e-14. The power is a least-squares slope above that. "
+        "The table counts the runs proved tight at each requested gap.",
         panels.figure,
         table,
     )
@@ -150,19 +163,17 @@ def sweeps(rows: pd.DataFrame) -> Iterator[Exhibit]:
     )
     setting = f"L = {span(rows['length'])}, 30 % missing; {per_point(rows, 'method', 'sweeps')}; "
     setting += "the dotted line is at the paper's ten"
-    across, needs = "sweeps of BCD", []
+    across = "sweeps of BCD"
     panels = Panels(measures, "measure", setting, across, "problems (%)", xscale="log", **PER_CENT)
-    for name, axes, part in panels:
+    for _, axes, part in panels:
         curve(axes, part, "sweeps", lambda cell: rate(cell["met"]), **look_of(part))
         axes.axvline(10, color="0.3", linestyle=":", linewidth=1)
-        shares = part.groupby("sweeps")["met"].mean()
-        enough = shares.index[100 * shares >= MOST]
-        needs.append(
-            f"{name} " + (f"from {enough[0]:g} sweeps" if len(enough) else "at none tried")
-        )
+    shares = 100 * (plain["rank"] == 1).groupby(plain["sweeps"]).mean()
+    shown = shares[shares.index.isin([10, shares.index.max()])]
     yield Exhibit(
         "sweeps",
-        f"On {MOST} % of problems, {', '.join(needs)}",
+        "The share of problems on which BCD shows rank one is "
+        + " and ".join(f"{s:.0f} % after {k:g} sweeps" for k, s in shown.items()),
         "Bands are 95 % intervals. The table's columns are the number of sweeps.",
         panels.figure,
         cross_table(measures, "measure", "sweeps", lambda cell: count_of(cell["met"])),

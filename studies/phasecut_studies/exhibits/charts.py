@@ -117,12 +117,12 @@ def look_of(rows: pd.DataFrame, **more: Any) -> dict[str, Any]:
     return style_of(rows["method"].iloc[0], **more)
 
 
-def among_the_others(panels: Panels, x: str, statistic: Statistic) -> None:
+def among_the_others(panels: Panels, x: str, statistic: Statistic, **style: Any) -> None:
     """In each panel its method's curve, over those of all the others in grey."""
     for _, axes, part in panels:
         for _, _, other in panels:
             curve(axes, other, x, statistic, band=False, color="0.82", linewidth=0.7)
-        curve(axes, part, x, statistic, **look_of(part))
+        curve(axes, part, x, statistic, **look_of(part, **style))
 
 
 def reach(rows: pd.DataFrame, successes: pd.Series, x: str = "percent") -> float:

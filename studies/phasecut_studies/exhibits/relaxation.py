@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phasecut_solvers.figures import style_of
+from phasecut_solvers.figures import style_of, tidy
 
 from ..summaries import median, median_ser, rate, recovered, recovery, tight
 from .charts import (
@@ -15,10 +15,12 @@ from .charts import (
     PER_CENT,
     Exhibit,
     Panels,
+    among_the_others,
     count_of,
     cross_table,
     curve,
     formulations,
+    page,
     per_point,
     reach,
     span,
@@ -36,9 +38,8 @@ def _transitions(
     panels, measures = Panels(rows, "panel", setting, across, "problems (%)", **PER_CENT), []
     for name, axes, part in panels:
         curve(axes, part, x, recovery, band=False, label="recovered by rounding", **_SECOND)
-        if part["verdict"].notna().any():
-            curve(axes, part, x, lambda cell: rate(tight(cell)), label="proved tight", **_IPM)
-            measures.append(part.assign(measure=f"{name}: tight", met=tight(part)))
+        curve(axes, part, x, lambda cell: rate(tight(cell)), label="proved tight", **_IPM)
+        measures.append(part.assign(measure=f"{name}: tight", met=tight(part)))
         measures.append(part.assign(measure=f"{name}: recovered", met=recovered(part)))
     panels.legend()
     return panels, cross_table(pd.concat(measures), "measure", x, lambda c: count_of(c["met"]))
@@ -72,25 +73,29 @@ def relaxation(rows: pd.DataFrame) -> Iterator[Exhibit]:
 
 def remedies(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """What bounds and rank reduction do to the transition."""
-    setting = f"Rectified white noise, L = {span(rows['length'])}"
-    panels, table = _transitions(rows.assign(panel=rows["method"]), setting)
-    reaches = (f"{reach(part, recovered(part)):g} % ({name})" for name, _, part in panels)
+    setting = f"Rectified white noise, L = {span(rows['length'])}; solved by ipm; "
+    setting += per_point(rows, "method", "percent")
+    panels = Panels(rows, "method", setting, MISSING, "recovered by rounding (%)", **PER_CENT)
+    among_the_others(panels, "percent", recovery, **_IPM)
+    shares = 100 * recovered(rows).groupby([rows["percent"], rows["method"]], sort=False).mean()
+    widest: Any = shares.groupby("percent").agg(np.ptp).idxmax()
     yield Exhibit(
         "remedies",
-        f"Rounding recovers {MOST} % of non-negative signals up to these shares missing: "
-        + ", ".join(reaches),
+        f"At {widest:g} % missing, where they differ most, rounding recovers "
+        + ", ".join(f"{share:.0f} % ({name})" for name, share in shares[widest].items()),
         "“bounded” is told that the signal is not negative. reduce_rank is not: it starts from the "
         "plain solution, and leaves the relaxation as loose as it was. Half of these samples lie "
-        "on the bound, which is where it helps.",
+        "on the bound, which is where it helps. Bands are 95 % intervals.",
         panels.figure,
-        table,
+        cross_table(rows, "method", "percent", lambda cell: count_of(recovered(cell))),
     )
 
 
 def spectrograms(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """What an STFT's redundancy does to the transition."""
     rows = rows.assign(panel=rows["redundancy"].map("redundancy {:g}".format))
-    setting = f"A Hamming window of {span(rows['length'])} samples"
+    setting = f"A Hamming window of {span(rows['length'])} samples, and gaps of "
+    setting += f"{span(rows['fraction'])} windows"
     panels, table = _transitions(rows, setting, "length of the gap (windows)", "fraction")
     reaches = (f"{reach(part, tight(part), 'fraction'):g} at {name}" for name, _, part in panels)
     yield Exhibit(
@@ -106,13 +111,16 @@ def spectrograms(rows: pd.DataFrame) -> Iterator[Exhibit]:
 def proofs(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """The SER that is proved, against the true one."""
     setting = f"auto, L = {span(rows['length'])}, 25 % missing; a dot per signal with a proof; "
-    setting += per_point(rows, "snr").replace("point", "panel")
-    rows = rows.assign(panel=rows["snr"].map("magnitude SNR {:g} dB".format))
-    panels = Panels(rows, "panel", setting, "true SER (dB)", "proved SER (dB)")
-    for _, axes, part in panels:
-        axes.plot(part["ser"], part["proved_ser"], ".", color="black", markersize=3)
-        axes.axline((rows["ser"].median(),) * 2, slope=1, label="proved = true", color="0.5")
-    panels.legend()
+    setting += per_point(rows, "snr").replace("a point", "at each magnitude SNR")
+    figure, body = page(setting, 3.2)
+    axes = body.subplots()
+    axes.plot(rows["ser"], rows["proved_ser"], ".", color=style_of("auto")["color"], markersize=3)
+    axes.axline((0, 0), slope=1, label="proved = true", color="0.5")
+    for snr, part in rows.dropna(subset="proved_ser").groupby("snr"):
+        place = part["ser"].median(), part["proved_ser"].max() + 2
+        axes.text(*place, f"SNR {snr:g} dB", ha="center", fontsize=8)
+    tidy(axes, xlabel="true SER (dB)", ylabel="proved SER (dB)", ymargin=0.1)
+    axes.legend(frameon=False, loc="upper left")
     slack = (rows["ser"] - rows["proved_ser"]).dropna()
     measures = {
         "with a proof": lambda cell: count_of(cell["proved_ser"].notna()),
@@ -127,7 +135,7 @@ def proofs(rows: pd.DataFrame) -> Iterator[Exhibit]:
         "Each magnitude has uniform noise, and the method is told its bound. A proof covers the "
         "worst noise within that bound, and so lies far under the SER that random noise gives. In "
         "the table's median, no proof counts as the lowest.",
-        panels.figure,
+        figure,
         pd.concat(tables),
     )
 
