@@ -155,14 +155,17 @@ class Search:
         if self._judge and misfit < _PLAUSIBLE:
             # Only the equations that the unknowns leave over are evidence.
             spare = max(len(self._form.magnitudes) - len(self._form.gap), 4)
-            fill = self._sdp.measurement.fill_in(found.signal) / self._form.unit
-            score = (0.0, self._judge.surprise(fill) + spare / 2 * np.log(misfit + 1e-300))
+            surprise = self._judge.surprise(self._fill(found))
+            score = (0.0, surprise + spare / 2 * np.log(misfit + 1e-300))
         if is_better := score < self._least:
             self.anchor, self.misfit, self._least = found, misfit, score
         return is_better
 
+    def _fill(self, estimate: Estimate) -> Array:
+        return self._sdp.measurement.fill_in(estimate.signal) / self._form.unit
+
     def _spectrum(self, estimate: Estimate) -> Array:
-        return self._form.spectrum(self._sdp.measurement.fill_in(estimate.signal) / self._form.unit)
+        return self._form.spectrum(self._fill(estimate))
 
     def _misfit(self, estimate: Estimate) -> float:
         return float(self._propagation.misfit(self._spectrum(estimate)).mean())
@@ -244,8 +247,7 @@ class Search:
         """Rounds of that, until two in a row have not helped."""
         propagation, misses = self._propagation, 0
         while misses < 2 and not (is_exact(self._sdp, self.best) or clock.expired()):
-            before = self.misfit
-            fill = self._sdp.measurement.fill_in(self.anchor.signal) / self._form.unit
+            before, fill = self.misfit, self._fill(self.anchor)
             found, work = zoom(
                 self._sdp, fill, propagation.envelope, self._rng, may_widen=self._idle % 7 == 6
             )

@@ -23,7 +23,7 @@ def restore_all(cases: list[Case], options: dict[str, Any], judged: bool) -> dic
     sers, times, verdicts = [], [], []
     for case in cases:
         began = time.perf_counter()
-        result = pc.inpaint(*case.arguments, **options)
+        result = case.restore(**options)
         verdicts.append(str(result.tightness.verdict) if judged else "")
         times.append(time.perf_counter() - began)
         sers.append(case.ser(result.signal))
