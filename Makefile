@@ -9,7 +9,7 @@ demo: $(VENV)/.core
 	$(BIN)/phasecut demo
 
 # The tests' matrices are small, so processes gain more than BLAS's threads would.
-PYTEST_OPTIONS := -n auto --maxprocesses 4
+PYTEST_OPTIONS := -n auto --maxprocesses 4 --dist worksteal
 test test-floors: export OPENBLAS_NUM_THREADS = 1
 
 test: $(VENV)/.all

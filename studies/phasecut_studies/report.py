@@ -44,6 +44,9 @@ def _section(folder: Path) -> dict[str, Any]:
 def _save(folder: Path, exhibit: Exhibit) -> str:
     """Write the figure's files, and give the PNG in base 64."""
     stem = "".join(c for c in exhibit.name if c.isalnum() or c == "-")
+    # Laying out costs more than drawing, so both files share one layout.
+    exhibit.figure.draw_without_rendering()
+    exhibit.figure.set_layout_engine(None)
     # Journals ask for TrueType rather than Type 3 fonts. No date keeps a redraw identical.
     with atomic(folder / f"{stem}.pdf") as pdf, matplotlib.rc_context({"pdf.fonttype": 42}):
         exhibit.figure.savefig(pdf, dpi=300, metadata={"CreationDate": None})

@@ -39,6 +39,12 @@ def reference(tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """A study ends without its figures, which take longer than a few runs. `report` draws them."""
+    monkeypatch.setattr("phasecut_studies.cli.report", lambda folder: None)
+
+
 def test_rows_do_not_depend_on_the_workers(reference, tmp_path):
     run_study(tmp_path, {}, small_tasks(), workers=2)
     pd.testing.assert_frame_equal(read_rows(tmp_path)[RESULTS], read_rows(reference)[RESULTS])
@@ -70,7 +76,7 @@ def test_a_timed_out_run_is_a_row_and_a_failure(tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_study_leaves_no_worker_and_resumes(command, stop):
+def test_a_stopped_study_leaves_no_worker_and_resumes(command, undrawn, stop):
     line = "length --quick --signals 4 --workers 2"
     process = subprocess.Popen(
         [sys.executable, "-m", "phasecut_studies", *line.split()],
@@ -98,7 +104,7 @@ def test_a_stopped_study_leaves_no_worker_and_resumes(command, stop):
     assert len(rows) == len(rows.drop_duplicates(["task", "method"])) == 4 * 2 * 3 * 3
 
 
-def test_a_run_of_another_study_is_not_repeated(command):
+def test_a_run_of_another_study_is_not_repeated(command, undrawn):
     def rows_of(line, name):
         assert command(f"phasecut-study {line} --quick --signals 1 -o {name}")[0] == 0
         return read_rows(Path(name))
@@ -140,7 +146,7 @@ def test_recordings_are_found_and_unreadable_ones_named(command):
     assert set(pd.read_csv("study-fraction/rows.csv")["source"]) == {"'=x.WAV"}
 
 
-def test_the_report_shows_in_a_browser(command, browser):
+def test_the_report_shows_in_a_browser(command, undrawn, browser):
     Path("sdpa").mkdir()
     ps.write_sdpa("sdpa/triangle.dat-s", ps.UnitDiagonalSDP(1 - np.eye(3)))
     few = "--quick --signals 1 --solver ipm --solver lowrank"

@@ -100,7 +100,7 @@ def _ranks(rows: pd.DataFrame) -> Exhibit:
     for _, axes, part in panels:
         cells = part.groupby(["percent", "rank"]).size().reset_index(name="count")
         axes.scatter(cells["percent"], cells["rank"], 3 * cells["count"], look_of(part)["color"])
-        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     higher = rows[rows.groupby(_PROBLEM)["rank"].transform("max") > 1]
     title = "At one accuracy, every back end finds rank one on every problem"
     if len(means := higher.groupby("method")["rank"].mean()):

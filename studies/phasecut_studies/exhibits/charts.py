@@ -139,7 +139,8 @@ def span(values: pd.Series) -> str:
 
 def per_point(rows: pd.DataFrame, *keys: str, what: str = "signals") -> str:
     """Such as "25 signals a point"."""
-    return f"{span(rows.groupby(list(keys), dropna=False).size())} {what} a point"
+    counts = span(rows.groupby(list(keys), dropna=False).size())
+    return f"{counts} {what.removesuffix('s') if counts == '1' else what} a point"
 
 
 def cross_table(

@@ -119,7 +119,7 @@ def proofs(rows: pd.DataFrame) -> Iterator[Exhibit]:
     for snr, part in rows.dropna(subset="proved_ser").groupby("snr"):
         place = part["ser"].median(), part["proved_ser"].max() + 2
         axes.text(*place, f"SNR {snr:g} dB", ha="center", fontsize=8)
-    tidy(axes, xlabel="true SER (dB)", ylabel="proved SER (dB)", ymargin=0.1)
+    tidy(axes, xlabel="true SER (dB)", ylabel="proved SER (dB)", xmargin=0.08, ymargin=0.1)
     axes.legend(frameon=False, loc="upper left")
     slack = (rows["ser"] - rows["proved_ser"]).dropna()
     measures = {
