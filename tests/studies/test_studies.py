@@ -168,7 +168,7 @@ def test_the_report_shows_in_a_browser(command, undrawn, browser):
     assert "<b id='injected'>" in browser.find_element("tag name", "body").text
 
 
-@pytest.mark.parametrize("name", ["tightness", "length", "noise"])
+@pytest.mark.parametrize("name", ["tightness", "fraction", "length", "noise"])
 def test_the_published_tables_are_whole(root, name):
     folder = root / "studies/results" / name
     tasks = json.loads((folder / "study.json").read_text())["tasks"]
