@@ -1,5 +1,7 @@
 import os
+import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,3 +66,15 @@ def test_a_solvers_name_stays_text_in_a_notebook():
     page = pc.inspect(ps.UnitDiagonalSDP(np.eye(2)), Named())._repr_html_()
     assert "&lt;script&gt;" in page
     assert "<script>" not in page
+
+
+def test_a_peer_loads_no_kernel_on_the_clock(speech_problem):
+    pytest.importorskip("qics")
+
+    class Telling(ps.QICS):
+        def run(self, sdp, time_limit):
+            before = set(sys.modules)
+            answer = super().run(sdp, time_limit)
+            return replace(answer, message=f"loaded {sorted(set(sys.modules) - before)}")
+
+    assert pc.compare(speech_problem(64)[2], [Telling()], tiers=())["message"][0] == "loaded []"

@@ -55,6 +55,10 @@ class Solver(ABC):
         for module in self._modules:
             importlib.import_module(module)
 
+    def _rehearse(self, toy: Any) -> None:
+        """Run whatever is loaded or compiled on first use, before a race."""
+        self.run(toy, 0.5)
+
     def _form(self, sdp: Any) -> str:
         """The formulation that `run` will use."""
         return "as-written"

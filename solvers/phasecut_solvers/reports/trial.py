@@ -129,4 +129,4 @@ def _warm_up(backend: Solver, toy: SDP) -> None:
     key = (f"{backend.name} {formulation_of(backend, toy)}", toy.is_complex, type(toy))
     if key not in _warm:
         _warm.add(key)
-        backend.run(toy, 0.5)
+        backend._rehearse(toy)

@@ -1,8 +1,9 @@
 """QICS (He, Saunderson and Fawzi), an optional peer with a native Hermitian cone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import scipy.sparse as sp
 
 from ...numerics import ConeProgram
@@ -43,6 +44,15 @@ class QICS(StandardFormSolver):
 
     def _longest_step(self, sdp: SDP) -> float:
         return math.inf  # its first run compiles its kernels
+
+    def _rehearse(self, toy: SDP) -> None:
+        super()._rehearse(toy)
+        # A toy is too dense to reach its kernels. They serve sparse constraints, and sparse ones
+        # beside dense ones.
+        shift = np.eye(24, k=1) * (1 + 1j if toy.is_complex else 1)
+        entries = [(np.diag(unit), "==", 1.0) for unit in np.eye(24)[1:]]
+        mixed = SDP(shift + shift.conj().T, [(np.eye(24), "==", 24.0), *entries])
+        replace(self, formulation="as-written", max_iterations=1).run(mixed, math.inf)
 
     def _solve(self, program: ConeProgram, progress: Progress) -> Raw:
         import qics
