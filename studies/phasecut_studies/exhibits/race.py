@@ -46,13 +46,14 @@ def _profile(family: str, rows: pd.DataFrame) -> Exhibit:
             shares = [100 * np.mean(runs["ratio"] <= step) for step in steps]
             colour, width = (look_of(part)["color"], 1.8) if other == name else ("0.82", 0.7)
             axes.step(steps, shares, where="post", color=colour, linewidth=width)
-    ranking = solved(rows).groupby(rows["method"]).sum().to_frame("solved")
-    ranking["time"] = -charged_time(rows).groupby(rows["method"]).apply(shifted_geometric_mean)
-    leaders = ranking.sort_values(["solved", "time"], ascending=False)["solved"].head(3)
+    solves, wins = (met.groupby(rows["method"]).sum() for met in (solved(rows), rows["ratio"] == 1))
+    title = f"Of {count} problems ({family}), no back end solves any"
+    if most := solves.max():
+        title = f"Of {count} problems ({family}), {wins.idxmax()} is fastest on {wins.max()}; "
+        title += f"the most solved is {most}, by {', '.join(solves.index[solves == most])}"
     return Exhibit(
         family.lower().replace(" ", "-"),
-        f"Of {count} problems ({family}), "
-        + ", ".join(f"{name} solves {number}" for name, number in leaders.items()),
+        title,
         "A curve gives the share of problems solved within each factor of the fastest time (Dolan "
         "and Moré); grey ones are the other solvers'. A proof of infeasibility counts as solved. "
         "A claim is true when our check confirms the solver's own “optimal”. Mean time is the "
@@ -79,7 +80,8 @@ def _growth(rows: pd.DataFrame, done: pd.DataFrame) -> Exhibit:
         "growth",
         f"At L = {span(longest['length'])} the fastest take "
         + ", ".join(f"{seconds:.2g} s ({name})" for name, seconds in times.items()),
-        "A point is left out where half of the runs failed. Bands are 95 % intervals.",
+        "A point is left out where half of the runs failed. Bands are 95 % intervals, and end "
+        "where the upper limit is a failure.",
         panels.figure,
     )
 
