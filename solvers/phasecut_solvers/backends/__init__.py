@@ -16,7 +16,7 @@ from .registry import (
     resolve,
     split_solvers,
 )
-from .solving import admit, check, formulation_of, load_for, read_out, solve, timed_run
+from .solving import admit, check, formulation_of, load_for, read_out, solve, timed_run, warm_up
 
 __all__ = [
     "BCD",
@@ -49,4 +49,5 @@ __all__ = [
     "solve",
     "split_solvers",
     "timed_run",
+    "warm_up",
 ]

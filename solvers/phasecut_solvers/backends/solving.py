@@ -168,3 +168,14 @@ def formulation_of(backend: Solver, sdp: SDP) -> str:
 def load_for(backend: Solver, sdp: SDP) -> None:
     """Import and compile what a back end needs for this problem."""
     backend._load(sdp)
+
+
+_warm: set[tuple[str, bool, type]] = set()
+
+
+def warm_up(backend: Solver, toy: SDP) -> None:
+    """Pay for a first use on a toy problem, once in each process."""
+    key = (f"{backend.name} {formulation_of(backend, toy)}", toy.is_complex, type(toy))
+    if key not in _warm:
+        _warm.add(key)
+        backend._rehearse(toy)

@@ -15,6 +15,7 @@ from ..backends import (
     load_for,
     read_out,
     timed_run,
+    warm_up,
 )
 from ..checks import dimacs_errors
 from ..problems import SDP, Answer, Solution, Status
@@ -75,7 +76,7 @@ def run_trial(
     # Imports and just-in-time compilation are paid on a toy problem, off the clock.
     toy_limit = _WARM_UP_SECONDS if backend.keeps_time else min(_WARM_UP_SECONDS, time_limit + 5)
     with watching(verbose=False, on_gap=None):
-        sandbox.call(_warm_up, backend, sdp.toy(), time_limit=toy_limit)
+        sandbox.call(warm_up, backend, sdp.toy(), time_limit=toy_limit)
         sandbox.call(load_for, backend, sdp, time_limit=_WARM_UP_SECONDS)
 
     deadline = time.perf_counter() + time_limit
@@ -120,13 +121,3 @@ def _attempt(sandbox: Sandbox, sdp: SDP, backend: Solver, seconds: float, memory
         return Trial("error", str(error), **measured)
     measured |= {"seconds": outcome.value[1], "formulation": solution.formulation}
     return Trial(solution.status, solution.message, solution, errors, **measured)
-
-
-_warm: set[tuple[str, bool, type]] = set()
-
-
-def _warm_up(backend: Solver, toy: SDP) -> None:
-    key = (f"{backend.name} {formulation_of(backend, toy)}", toy.is_complex, type(toy))
-    if key not in _warm:
-        _warm.add(key)
-        backend._rehearse(toy)
