@@ -7,10 +7,9 @@ import numpy as np
 from phasecut_solvers.numerics import Array
 
 from .parts import Part
+from .signals import RECOVERED_ABOVE
 
 _PLACES_NAMED = 3
-# The paper calls a gap recovered from this SER, in dB.
-_GOOD = 20
 # A search tries so many signals that a wrong one can meet a few spare magnitudes to 120 dB, though
 # not to rounding.
 _SAFE_SPARE, _AT_ROUNDING = 4, 1e-24
@@ -83,13 +82,14 @@ def _judgement(parts: Sequence[Part], signal: Array, method: str) -> str:
         text = f"The magnitudes carry {model} noise, so expect an SER of about {expected:.0f} dB"
         if proved is not None:
             return f"{text}, {promise}"
-        if expected < _GOOD:
+        if expected < RECOVERED_ABOVE:
             return f"{text}, which only better magnitudes or a shorter gap would raise"
         return text + (
             ", though nothing is proved" if is_stated else "; state their error for a proof"
         )
     # A weak proof says less of an exact fit than what follows.
-    if proved is not None and (proved >= _GOOD or any(part.fit != "exact" for part in parts)):
+    is_exact = all(part.fit == "exact" for part in parts)
+    if proved is not None and (proved >= RECOVERED_ABOVE or not is_exact):
         return f"The gap is restored: its SER is {promise}"
     if any(part.fit == "posterior-mean" for part in parts):
         return (

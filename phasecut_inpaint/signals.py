@@ -15,6 +15,8 @@ from .problem import Missing, mask_like
 SYNTHETIC_RATE = 16_000
 #: JSON has no infinity, so reports and tables give a perfect restoration this SER.
 MAX_SER = 400.0
+#: The paper calls a gap recovered above this SER, in dB.
+RECOVERED_ABOVE = 20.0
 
 
 def synthetic_speech(length: int = 1024, *, seed: int = 0) -> Array:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from phasecut_inpaint.signals import RECOVERED_ABOVE
 from phasecut_solvers.reports import over_the_best
-
-RECOVERED_ABOVE = 20.0  # dB
 
 
 class Interval(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
+from phasecut_inpaint.signals import RECOVERED_ABOVE
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import peak_resident_size
 
@@ -35,7 +36,8 @@ def restoration(
 ) -> str:
     """Recovery, time with the verdict included, and the whole process's peak memory."""
     runs = isolated(restore_all, cases, options, judged, threads=threads)
-    recovered, median = sum(ser > 20 for ser in runs["ser"]), statistics.median(runs["time"])
+    recovered = sum(ser > RECOVERED_ABOVE for ser in runs["ser"])
+    median = statistics.median(runs["time"])
     return (
         f"{recovered}/{len(cases)} recovered, "
         + f"{runs['verdict'].count('tight')} tight, " * judged
@@ -134,7 +136,7 @@ def bounds(bench: Bench) -> Iterator[Line]:
     """Non-negative signals at L = 48 with 42 % missing, and speech that is half clipped."""
     for kind in NON_NEGATIVE:
         cases = [non_negative(48, 0.42, seed, kind) for seed in range(bench.frames)]
-        counts = np.sum(np.array(isolated(_non_negative_sers, cases)) > 20, axis=0)
+        counts = np.sum(np.array(isolated(_non_negative_sers, cases)) > RECOVERED_ABOVE, axis=0)
         figure = "plain {}, reduce_rank {}, bounded {}, auto with bounds {}".format(*counts)
         yield f"{kind} noise, recovered of {len(cases)}", figure
     frames = [bench.corpus.frame(index, 512)[1] for index in range(bench.frames)]
