@@ -123,9 +123,9 @@ def _ranks(rows: pd.DataFrame) -> Exhibit:
 def accuracy(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """The second eigenvalue against the gap."""
     rows = with_formulations(rows).assign(gap=rows["gap"].clip(lower=_FLOOR))
-    rows["ratio"] = rows["eigenvalue_ratio"].clip(lower=_FLOOR)
+    rows["ratio"], count = rows["eigenvalue_ratio"].clip(lower=_FLOOR), rows["signal"].nunique()
     setting = f"L = {span(rows['length'])}, {span(rows['percent'])} % missing; "
-    setting += f"{rows['signal'].nunique()} problems; {_terms(rows)}"
+    setting += f"{count} problem{'s' * (count != 1)}; {_terms(rows)}"
     scales = {"xscale": "log", "yscale": "log"}
     panels = Panels(rows, "panel", setting, "checked relative gap", "λ₂ / λ₁", **scales)
     slopes = {}
