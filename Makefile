@@ -11,6 +11,8 @@ demo: $(VENV)/.core
 # The tests' matrices are small, so processes gain more than BLAS's threads would.
 PYTEST_OPTIONS := -n auto --maxprocesses 4 --dist worksteal
 test test-floors: export OPENBLAS_NUM_THREADS = 1
+# They start hundreds of processes, and without a bytecode cache each compiles our source anew.
+test test-floors: export PYTHONDONTWRITEBYTECODE =
 
 test: $(VENV)/.all
 	$(BIN)/pytest $(PYTEST_OPTIONS)
