@@ -169,9 +169,9 @@ def test_auto_does_not_overfit_noise():
         damaged, magnitudes = pc.degrade(clean, gap, snr=10, seed=seed)
         level = np.linalg.norm(clean) * 10 ** (-10 / 20)
         # A half spectrum has no asymmetry, so the noise must be found from the bound.
-        estimated, told, fitted = (
-            pc.inpaint(damaged, magnitudes[:129], noise=n) for n in (None, level, 0)
-        )
+        with pytest.warns(pc.MagnitudeWarning, match="if it is noise"):
+            estimated, fitted = (pc.inpaint(damaged, magnitudes[:129], noise=n) for n in (None, 0))
+        told = pc.inpaint(damaged, magnitudes[:129], noise=level)
         assert (estimated.fit, told.fit, fitted.fit) == (
             "posterior-mean",
             "posterior-mean",
