@@ -18,6 +18,7 @@ import phasecut_solvers as ps
 from phasecut_solvers.reports import shifted_geometric_mean
 from phasecut_studies import summaries
 from phasecut_studies.corpus import Corpus
+from phasecut_studies.designs import DESIGNS
 from phasecut_studies.exhibits.charts import reach
 from phasecut_studies.runner import run_study
 from phasecut_studies.table import read_rows
@@ -137,7 +138,7 @@ def test_a_title_follows_the_rows():
     assert reach(rows, pd.Series([False] * 2 + [True] * 28)) == 0
 
 
-def test_recordings_are_found_and_unreadable_ones_named(command):
+def test_recordings_are_found_and_unreadable_ones_named(command, undrawn):
     Path("audio/deep").mkdir(parents=True)
     soundfile.write("audio/=x.WAV", pc.synthetic_speech(4000), 16_000)
     Path("audio/deep/broken.flac").write_text("not audio")
@@ -168,7 +169,7 @@ def test_the_report_shows_in_a_browser(command, undrawn, browser):
     assert "<b id='injected'>" in browser.find_element("tag name", "body").text
 
 
-@pytest.mark.parametrize("name", ["tightness", "fraction", "length", "noise"])
+@pytest.mark.parametrize("name", DESIGNS)
 def test_the_published_tables_are_whole(root, name):
     folder = root / "studies/results" / name
     tasks = json.loads((folder / "study.json").read_text())["tasks"]

@@ -46,18 +46,23 @@ def _profile(family: str, rows: pd.DataFrame) -> Exhibit:
             shares = [100 * np.mean(runs["ratio"] <= step) for step in steps]
             colour, width = (look_of(part)["color"], 1.8) if other == name else ("0.82", 0.7)
             axes.step(steps, shares, where="post", color=colour, linewidth=width)
+        if (taken := (part["status"] != "unsupported").sum()) < len(part):
+            note = f"takes only {taken} of the problems"
+            axes.text(0.04, 0.96, note, transform=axes.transAxes, va="top", fontsize=8)
     solves, wins = (met.groupby(rows["method"]).sum() for met in (solved(rows), rows["ratio"] == 1))
-    title = f"Of {count} problems ({family}), no back end solves any"
+    finding = f"no back end solves any of {count}"
     if most := solves.max():
-        title = f"Of {count} problems ({family}), {wins.idxmax()} is fastest on {wins.max()}; "
-        title += f"the most solved is {most}, by {', '.join(solves.index[solves == most])}"
+        leader, *peers = solves.index[solves == most]
+        finding = f"{len(peers) + 1} back ends solve" if peers else f"{leader} solves"
+        finding += f" {most} of {count}; {wins.idxmax()} is fastest most often, on {wins.max()}"
     return Exhibit(
         family.lower().replace(" ", "-"),
-        title,
+        f"{family[0].upper()}{family[1:]}: {finding}",
         "A curve gives the share of problems solved within each factor of the fastest time (Dolan "
         "and Moré); grey ones are the other solvers'. A proof of infeasibility counts as solved. "
-        "A claim is true when our check confirms the solver's own “optimal”. Mean time is the "
-        "geometric mean shifted by 0.1 s, with failures charged the limit.",
+        "A claim is true when our check confirms the solver's own “optimal”; for a general SDP "
+        "that asks for an accurate value as well as small errors. Mean time is the geometric mean "
+        "shifted by 0.1 s, with failures charged the limit.",
         panels.figure,
         pd.DataFrame(_score(str(n), runs) for n, runs in rows.groupby("method", sort=False)),
     )
@@ -107,7 +112,8 @@ def _memory(rows: pd.DataFrame) -> Exhibit:
         f"Half of the solved runs need under {rows['memory'].median():.0f} MB; the most is "
         f"{most['memory']:.0f} MB, by {most['method']}",
         "The growth is measured after imports and a warm-up on a toy problem. A solver that "
-        "solves only the small problems looks frugal here.",
+        "solves only the small problems looks frugal here. So does csdp on short runs, as its "
+        "program's memory is sampled five times a second.",
         figure,
     )
 
