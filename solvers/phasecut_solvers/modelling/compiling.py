@@ -270,16 +270,19 @@ def _owning_variables(
             numbers = np.ravel(hermitian_part(value)).view(float)
             by_direction.setdefault(direction(numbers), (name, numbers))
 
+    column_of_h = len(probe)
+    negated = np.append(-probe, 0)
+    sizes = np.abs(negated)
+
     def owner(cone: Cone, block: Any) -> str | None:
-        column_of_h = len(probe)
         if not cone.is_matrix or column_of_h in block.indices:
             return None
-        slack = block @ np.append(-probe, 0) @ copies(cone)  # s = -G v, as a whole matrix
+        slack = block @ negated @ copies(cone)  # s = -G v, as a whole matrix
         match = by_direction.get(direction(slack))
         if match is None:
             return None
         name, numbers = match
-        term_sizes = abs(block) @ np.append(abs(probe), 0) @ abs(copies(cone))
+        term_sizes = abs(block) @ sizes @ abs(copies(cone))
         return name if is_multiple(slack, numbers, term_sizes) else None
 
     return [owner(cone, block) for cone, block in zip(cones, blocks, strict=True)]

@@ -1,9 +1,10 @@
 """The kinds of SDP, each of which answers for its own structure, and what solving one gives."""
 
-from .assembly import checked_matrix, with_slacks, without_slacks
+from .assembly import with_slacks, without_slacks
 from .declaring import Model
 from .formulations import FORMULATIONS, Optimum, OwnNewtonSystem, Shape, StandardForm
 from .general import SDP, finite
+from .matrices import checked_matrix
 from .origin import SOURCES, Origin, Parent, Readout
 from .recognition import as_unit_diagonal, simplest_kind
 from .slack import EIGENVALUES_SHOWN, Repair, Slack

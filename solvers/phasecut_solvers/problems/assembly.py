@@ -6,70 +6,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Cone, ConeProgram, flat_row, program_from_rows
+from ..numerics import Array, Cone, ConeProgram, program_from_rows
 from ..support import InputError, real_vector, require_choice
+from .matrices import checked_entries, square_array
 
 #: The coefficient of the slack s ≥ 0 that turns a constraint of each sense into an equation.
 SENSES = {"==": 0, "<=": 1, ">=": -1}
-
-# A matrix's largest entry must lie between these sizes, so that its square is a normal number.
-_SMALLEST_SIZE = 1e-140
-_LARGEST_SIZE = 1e140
-# A matrix may miss symmetry by this share of its largest entry,
-_ASYMMETRY = 1e-10
-# or by this many roundings of its own type, if that is more.
-_ASYMMETRY_ROUNDINGS = 100
 
 # The cost or one constraint: its matrix or vector for each block that it touches, by number.
 _Blocks = dict[int, Any]
 
 
-def checked_matrix(name: str, given: Any, *, or_vector: bool = False) -> Any:
-    """Return a symmetric or Hermitian copy in double precision, or raise an `InputError`.
-
-    A sparse matrix stays sparse. With `or_vector`, a real vector is accepted too.
-    """
-    try:
-        matrix = sp.csr_array(given) if sp.issparse(given) else np.asarray(given)
-    except ValueError as error:
-        raise InputError(f"{name}: not a matrix ({error})") from None
-    if matrix.dtype.kind not in "biufc":  # boolean, integer, unsigned, float or complex
-        raise InputError(f"{name}: must hold numbers, got {matrix.dtype}")
-    is_complex = matrix.dtype.kind == "c"
-    is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
-    is_allowed_vector = or_vector and matrix.ndim == 1 and not is_complex
-    if not (is_square or is_allowed_vector) or matrix.shape[0] == 0:
-        kinds = "a square matrix or a real vector" if or_vector else "a square matrix"
-        raise InputError(f"{name}: must be {kinds}, got shape {matrix.shape}")
-
-    rounding = np.finfo(matrix.dtype).eps if matrix.dtype.kind in "fc" else 0.0
-    matrix = matrix.astype(complex if is_complex else float)
-    largest = _largest_entry(matrix)
-    if not np.isfinite(largest):
-        raise InputError(f"{name}: holds NaN or infinite entries")
-    if largest > _LARGEST_SIZE or 0 < largest < _SMALLEST_SIZE:
-        raise InputError(f"{name}: entries of size {largest:.1e} cannot be squared; rescale them")
-    allowed_asymmetry = max(_ASYMMETRY, _ASYMMETRY_ROUNDINGS * rounding) * largest
-    adjoint = matrix.conj().T if is_complex else matrix.T
-    asymmetry = _largest_entry(matrix - adjoint)
-    if asymmetry > allowed_asymmetry:
-        raise InputError(f"{name}: must be symmetric or Hermitian; pass (M + M.conj().T) / 2")
-    if asymmetry == 0 and isinstance(matrix, sp.csr_array):
-        matrix.eliminate_zeros()  # as the average would, which is slow for a large matrix
-        return matrix
-    return (matrix + adjoint) / 2
-
-
-def _largest_entry(matrix: Any) -> float:
-    """The largest modulus of an entry, found without copying a sparse matrix's indices."""
-    if sp.issparse(matrix):
-        matrix.sum_duplicates()
-        return float(np.abs(matrix.data).max(initial=0.0))
-    return float(np.abs(matrix).max())
-
-
 def _checked_blocks(name: str, given: Any, count: int | None) -> _Blocks:
-    """Number and check the blocks of the cost or of one constraint.
+    """Number the blocks of the cost or of one constraint, and check their shapes.
 
     They may be given as a mapping, as a list, or as one matrix. `count` is the problem's number of
     blocks, or None for the cost, which defines it. A constraint may have None for a block.
@@ -93,7 +42,7 @@ def _checked_blocks(name: str, given: Any, count: int | None) -> _Blocks:
     checked = {}
     for key, block in blocks.items():
         if block is not None or is_cost:
-            checked[key] = checked_matrix(f"{name}, block {key}", block, or_vector=True)
+            checked[key] = square_array(f"{name}, block {key}", block, or_vector=True)
     return checked
 
 
@@ -114,8 +63,6 @@ def assembled(
         raise InputError("cost: needs at least one block")
     if any(number not in costs or costs[number].ndim != 1 for number in free):
         raise InputError(f"free: must number vector blocks, got {free!r}")
-    if maximize:
-        costs = {key: -block for key, block in costs.items()}
 
     rows = [costs]  # the cost is row 0, and the constraints follow
     senses = []
@@ -127,7 +74,10 @@ def assembled(
         rhs.append(b)
 
     cones = _cones_of(rows, free)
-    program = program_from_rows(cones, _flattened(rows, cones), rhs)
+    data = _flattened(rows, cones)
+    if maximize:
+        data.data[: data.indptr[1]] *= -1  # the entries of the cost
+    program = program_from_rows(cones, data, rhs)
     return with_slacks(program, np.array(senses, int))
 
 
@@ -166,19 +116,29 @@ def _cones_of(rows: list[_Blocks], free: Sequence[int]) -> list[Cone]:
 
 
 def _flattened(rows: list[_Blocks], cones: list[Cone]) -> Any:
-    """Lay each row's blocks side by side, and return all rows as one (1 + m, N) sparse array."""
-    starts = np.cumsum([0] + [cone.dimension for cone in cones])
-    row_numbers = []
-    columns = []
-    values = []
+    """Check the entries of every block, and return all rows as one (1 + m, N) sparse array."""
+    names, matrices, row_numbers, keys = [], [], [], []
     for number, blocks in enumerate(rows):
+        subject = "cost" if number == 0 else f"constraint {number - 1}"
         for key, block in blocks.items():
-            flat = flat_row(block, cones[key].width)
-            row_numbers.append(np.full(flat.nnz, number))
-            columns.append(flat.indices + starts[key])
-            values.append(flat.data)
-    positions = (np.concatenate(row_numbers), np.concatenate(columns))
-    return sp.csr_array((np.concatenate(values), positions), (len(rows), starts[-1]))
+            names.append(f"{subject}, block {key}")
+            matrices.append(block)
+            row_numbers.append(number)
+            keys.append(key)
+    entries = checked_entries(names, matrices)
+
+    # A vector counts as a diagonal, so there the column alone gives the place.
+    block = np.array(keys, int)[entries.matrix]
+    starts = np.cumsum([0] + [cone.dimension for cone in cones])
+    row_lengths = np.array([cone.order if cone.is_matrix else 0 for cone in cones])[block]
+    widths = np.array([cone.width for cone in cones])[block]
+    places = starts[block] + widths * (entries.row * row_lengths + entries.column)
+    row = np.array(row_numbers)[entries.matrix]
+
+    is_complex = widths == 2  # an imaginary part follows its real part
+    values = np.append(entries.value.real, entries.value[is_complex].imag)
+    positions = np.append(row, row[is_complex]), np.append(places, places[is_complex] + 1)
+    return sp.csr_array((values, positions), (len(rows), starts[-1]))
 
 
 def with_slacks(program: ConeProgram, senses: Array) -> tuple[ConeProgram, int]:

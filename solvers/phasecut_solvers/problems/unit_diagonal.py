@@ -15,8 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics import Array, ConeProgram, frozen, inner
-from .assembly import checked_matrix
 from .general import SDP, warm_up_cost
+from .matrices import checked_matrix
 from .slack import Slack, StoredSlack
 from .unit_diagonal_forms import AsWritten, Dual, Rescaled
 
