@@ -158,6 +158,41 @@ def stft_case(
     return Case(source, clean, np.where(missing, np.nan, clean), magnitudes, missing, options)
 
 
+def matrix_completion(side: int, rank: int, known: int, seed: int = 0) -> tuple[ps.SDP, float]:
+    """The least nuclear norm of a square matrix with so many known entries of a low-rank one.
+
+    That is the least tr(X) / 2 over X = [[P, M], [Mᵀ, Q]] ⪰ 0 (Fazel, 2002). The second result is
+    the nuclear norm of the matrix that the entries came from, which no optimum exceeds.
+    """
+    rng = np.random.default_rng([side, seed])
+    left, right = rng.standard_normal((2, side, rank))
+    shape = (2 * side, 2 * side)
+    constraints = []
+    for place in rng.choice(side**2, known, replace=False):
+        i, j = divmod(int(place), side)
+        entry = sp.coo_array(([0.5, 0.5], ([i, side + j], [side + j, i])), shape)
+        constraints.append((entry, "==", float(left[i] @ right[j])))
+    core = np.linalg.qr(left, "r") @ np.linalg.qr(right, "r").T
+    return ps.SDP(sp.eye_array(2 * side) / 2, constraints), float(np.linalg.norm(core, "nuc"))
+
+
+def strip_graph(order: int, seed: int = 0) -> ps.SDP:
+    """A random cost on a grid four nodes wide, with limits on the nodes and on half the edges.
+
+    Node i has a vector of length at most 1, and such an edge has a squared length of at most 2.
+    """
+    edges = [(i, i + 1) for i in range(order - 1) if (i + 1) % 4]
+    edges += [(i, i + 4) for i in range(order - 4)]
+    shape = (order, order)
+    weights = np.random.default_rng(seed).standard_normal(len(edges))
+    upper = sp.coo_array((weights, np.transpose(edges)), shape)
+    limits = [(sp.coo_array(([1.0], ([i], [i])), shape), "<=", 1.0) for i in range(order)]
+    for i, j in edges[::2]:
+        distance = sp.coo_array(([1.0, 1.0, -1.0, -1.0], ([i, j, i, j], [i, j, j, i])), shape)
+        limits.append((distance, "<=", 2.0))
+    return ps.SDP(upper + upper.T, limits)
+
+
 def grid_graph(nodes: int, seed: int = 0) -> ps.UnitDiagonalSDP:
     """MaxCut's cost on a square torus of about so many nodes, with weights of ±1 as in the Gset."""
     side = round(nodes**0.5)

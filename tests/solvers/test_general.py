@@ -6,7 +6,8 @@ import pytest
 import scipy.sparse as sp
 
 import phasecut_solvers as ps
-from phasecut_solvers.backends.ipm import sparse_schur
+from phasecut_solvers.backends.ipm import traces
+from phasecut_solvers.backends.ipm.schur import DenseSchur
 from phasecut_solvers.numerics.cones import Cone, flat_row
 
 
@@ -122,8 +123,8 @@ def test_an_unproved_side_is_named():
 @pytest.mark.parametrize("is_complex", [False, True])
 @pytest.mark.parametrize("count", [1, 5])
 def test_every_schur_formula_gives_the_traces(monkeypatch, count, is_complex, pair_flops):
-    monkeypatch.setattr(sparse_schur, "_PAIR_FLOPS", pair_flops)
-    monkeypatch.setattr(sparse_schur, "_BATCH", 40)
+    monkeypatch.setattr(traces, "_PAIR_FLOPS", pair_flops)
+    monkeypatch.setattr(traces, "_BATCH", 40)
     rng, cone = np.random.default_rng(0), Cone("hermitian" if is_complex else "symmetric", 7)
     densities = [0.03, 1, 0, 0.02, 0.2, 0.04, 0.5, 0.01]
     A = np.array([[hermitian(rng, 7, is_complex, d) for _ in range(count)] for d in densities])
@@ -131,7 +132,8 @@ def test_every_schur_formula_gives_the_traces(monkeypatch, count, is_complex, pa
     rows = sp.block_array(
         [[flat_row(block, cone.width) for block in row] for row in A], format="csr"
     )
-    sparse_schur.schur_plan(cone, rows)(schur := np.zeros((8, 8)), X, Y)
+    schur = np.zeros((8, 8))
+    traces.schur_plan(cone, rows)(DenseSchur(schur), X, Y)
     np.testing.assert_allclose(
         schur, np.einsum("ikab,kbc,jkcd,kda->ij", A, X, A, Y, optimize=True).real, atol=1e-10
     )

@@ -1,8 +1,9 @@
 """Linear algebra: dense helpers, proofs of definiteness, and spectra."""
 
+from .cliques import NO_PARENT, Clique, clique_tree, elimination_flops, merged
 from .cones import KINDS, Cone, flat_row
+from .coupling import Coupling
 from .equations import CANCELLED, Projector, redundancy
-from .factorisation import clique_orders
 from .layout import Layout, Stack, axis_count
 from .linalg import (
     EPSILON,
@@ -38,9 +39,12 @@ __all__ = [
     "DENSE_SPECTRUM",
     "EPSILON",
     "KINDS",
+    "NO_PARENT",
     "Array",
+    "Clique",
     "Cone",
     "ConeProgram",
+    "Coupling",
     "Layout",
     "Projector",
     "Stack",
@@ -50,8 +54,9 @@ __all__ = [
     "cholesky",
     "cholesky_inverse",
     "cholesky_solve",
-    "clique_orders",
+    "clique_tree",
     "conjugate_gradients",
+    "elimination_flops",
     "flat_row",
     "frozen",
     "gram_spectrum",
@@ -61,6 +66,7 @@ __all__ = [
     "lanczos",
     "lowest_eigenvalue",
     "lowest_eigenvalues",
+    "merged",
     "phases",
     "program_from_rows",
     "psd_factor",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg as sla
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from ..support import clock, fits
 from .factorisation import Unaffordable, factorise
@@ -97,21 +98,56 @@ def _possibly_dependent_rows(matrix: Any) -> Array:
 
 
 def _dependent_rows(matrix: Any) -> tuple[Array, Any]:
-    """Return k rows that depend on the others, and the (k, m) combinations w with wᵀM = 0.
+    """Return k rows that depend on the others, and the (k, m) combinations w with wᵀM = 0."""
+    groups = _unrelated_groups(matrix, _possibly_dependent_rows(matrix))
+    rows, combinations = zip(*(_dependent_among(matrix, group) for group in groups), strict=True)
+    return np.concatenate(rows), sp.vstack(combinations, "csr")
+
+
+def _unrelated_groups(matrix: Any, rows: Array) -> list[Array]:
+    """Split these rows into groups that share no column, and so cannot depend on each other.
+
+    Small groups are put together, since each costs a call to LAPACK.
+    """
+    if len(rows) <= _LARGEST_DENSE_GRAM:
+        return [rows]
+    own = _used_columns(matrix[rows])
+    graph = sp.block_array([[None, own], [own.T, None]])
+    labels = connected_components(graph, directed=False)[1][: len(rows)]
+    sizes = np.bincount(labels)
+    batch = (np.cumsum(sizes) // _LARGEST_DENSE_GRAM)[labels]
+    by_batch = np.argsort(batch, kind="stable")
+    return np.split(rows[by_batch], np.flatnonzero(np.diff(batch[by_batch])) + 1)
+
+
+def _is_clearly_definite(gram: Any) -> bool:
+    """Whether one sparse factorisation shows that no row is near the span of the others."""
+    try:
+        return factorise(gram - _SUSPECT * sp.eye_array(gram.shape[0])) is not None
+    except Unaffordable:
+        return False
+
+
+def _dependent_among(matrix: Any, rows: Array) -> tuple[Array, Any]:
+    """Return those of these rows that depend on the others, and their combinations.
 
     Pivoted Cholesky on M Mᵀ keeps a set of independent rows. Each row that it leaves over is a
     suspect, and counts as dependent if a combination of the kept rows cancels it up to rounding.
     """
-    rows = _possibly_dependent_rows(matrix)
     count = matrix.shape[0]
     nothing = rows[:0], sp.csr_array((0, count))
     if len(rows) == 0:
         return nothing
+    norms = np.sqrt((matrix[rows] ** 2).sum(axis=1))
+    unit_rows = sp.csr_array(sp.diags_array(1 / norms) @ _used_columns(matrix[rows]))
+    products = float(np.sum(np.bincount(unit_rows.indices) ** 2.0))
+    if not fits(_GRAM_ENTRY_BYTES * min(products, len(rows) ** 2)):
+        return nothing
+    gram = _gram(unit_rows)
+    if sp.issparse(gram) and _is_clearly_definite(gram):
+        return nothing
     if not fits(_GRAM_ENTRY_BYTES * len(rows) ** 2) or not clock.affords(len(rows) ** 3.0):
         return nothing
-    norms = np.sqrt((matrix[rows] ** 2).sum(axis=1))
-    unit_rows = sp.csr_array(sp.diags_array(1 / norms) @ matrix[rows])
-    gram = _gram(unit_rows)
     gram = gram.toarray() if sp.issparse(gram) else gram
     root, order, rank, _ = sla.lapack.dpstrf(gram, tol=_SUSPECT, lower=True)
     if rank == len(rows):

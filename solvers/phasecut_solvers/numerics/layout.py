@@ -84,6 +84,10 @@ class Layout:
                 self.right[stack.columns] = self.left[stack.columns]
                 self.diagonal[axes[:, 0]] = stack.starts
 
+    def axes_at(self, columns: Array) -> tuple[Array, Array]:
+        """Return the two axes of the entries at these places in the vector."""
+        return self.left[columns], self.right[columns]
+
     def entry_sizes(self, axis_sizes: Array) -> Array:
         """Return the (N,) sizes √(sⱼ sₖ) of the entries (j, k), from the sizes s of the axes.
 

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from .cones import KINDS, Cone
+from .coupling import Coupling, coupling_of
 from .layout import Layout
 from .linalg import Array, frozen
 
@@ -103,6 +104,24 @@ class ConeProgram:
         graph = sp.csr_array((np.ones(len(sources), bool), (sources, targets)), (nodes, nodes))
         total, labels = connected_components(graph, directed=False)
         return Parts(total, labels[:first_axis], labels[first_axis:])
+
+    @cached_property
+    def components(self) -> Array:
+        """(axes,) a label that two axes share if the data join them within a matrix.
+
+        A matrix whose data are block diagonal is several smaller ones, each with its own label.
+        """
+        count = self.layout.axis_count
+        joined = self.layout.axes_at(self.rows.col)
+        graph = sp.csr_array((np.ones(self.rows.nnz, bool), joined), (count, count))
+        return connected_components(graph, directed=False)[1]
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        """How sparse the Schur matrix of an interior-point step is, and how to factorise it."""
+        entries = sp.coo_array(self.constraints)
+        axes, _ = self.layout.axes_at(entries.col)
+        return coupling_of(len(self.rhs), entries.row, self.components[axes])
 
     @cached_property
     def c(self) -> Array:

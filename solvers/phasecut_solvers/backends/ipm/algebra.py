@@ -22,9 +22,10 @@ import numpy as np
 import scipy.linalg as sla
 import scipy.sparse as sp
 
-from ...numerics import Array, Cone, cholesky, cholesky_inverse
-from .sparse_schur import SchurPlan, schur_plan
+from ...numerics import Array, Cone, cholesky, cholesky_inverse, hermitian_part
+from .schur import Schur
 from .steps import step_to_boundary
+from .traces import SchurPlan, schur_plan
 
 # Above this order a few Lanczos steps find a step length sooner than LAPACK does.
 _LARGEST_EXACT_STEP = 150
@@ -34,10 +35,6 @@ _LANCZOS_STEPS = 16
 _LONGEST_STEP = 2.0
 # A slack with under this share of its entries non-zero is multiplied as a sparse matrix.
 _SPARSE_SHARE = 0.03
-# A matrix counts as nearly full if it has fewer than this many entries for each non-zero one.
-_ENTRIES_PER_NONZERO = 10
-# A matrix with fewer entries than this is multiplied as a dense one, however sparse it is.
-_SMALL_MATRIX_ENTRIES = 20_000
 
 
 class Scaling(ABC):
@@ -60,7 +57,7 @@ class Scaling(ABC):
         """
 
     @abstractmethod
-    def add_schur(self, schur: Array) -> None:
+    def add_schur(self, schur: Schur) -> None:
         """Add this group's term A H Aᵀ to the (m, m) Schur matrix, in place."""
 
     @abstractmethod
@@ -107,14 +104,19 @@ class Group:
         return self._make_scaling(self, x, z)
 
 
-def group_of(cone: Cone, span: slice, A: Any, cost: Array) -> Group:
-    """Make the group of these cones, and do once the work that no iterate changes."""
+def group_of(cone: Cone, span: slice, A: Any, cost: Array, is_careful: bool = False) -> Group:
+    """Make the group of these cones, and do once the work that no iterate changes.
+
+    A careful group of matrices takes longer over a step, and loses fewer digits in it.
+    """
     if cone.kind == "nonnegative":
         return Group(cone, span, A, _Orthant)
     if not cone.is_matrix:
         return Group(cone, span, A, _SecondOrder)
-    pattern = _slack_pattern(cone, A, cost)
-    return Group(cone, span, A, partial(_Semidefinite, schur_plan(cone, A), pattern))
+    plan = schur_plan(cone, A, is_careful)
+    if is_careful and A.shape[1] == cone.dimension:
+        return Group(cone, span, A, partial(_CarefulSemidefinite, plan, None))
+    return Group(cone, span, A, partial(_Semidefinite, plan, _slack_pattern(cone, A, cost)))
 
 
 def _slack_pattern(cone: Cone, A: Any, cost: Array) -> tuple[Array, Array] | None:
@@ -127,16 +129,6 @@ def _slack_pattern(cone: Cone, A: Any, cost: Array) -> tuple[Array, Array] | Non
     if cone.order > _LARGEST_EXACT_STEP and len(used) < _SPARSE_SHARE * cone.order**2:
         return np.divmod(np.unique(used), cone.order)
     return None
-
-
-def _add_weighted_gram(schur: Array, A: Any, weights: Array) -> None:
-    """Add A Diag(weights) Aᵀ to `schur`, by a dense product where A is small or nearly full."""
-    if A.shape[0] * A.shape[1] < max(_ENTRIES_PER_NONZERO * A.nnz, _SMALL_MATRIX_ENTRIES):
-        dense = A.toarray()
-        schur += (dense * weights) @ dense.T
-    else:
-        gram = (A @ sp.diags_array(weights) @ A.T).tocoo()
-        schur[gram.row, gram.col] += gram.data
 
 
 class _Orthant(Scaling):
@@ -162,8 +154,8 @@ class _Orthant(Scaling):
     def aim(self, target: float, d_x: Array, d_z: Array) -> Array:
         return (target - d_x * d_z) / self.z
 
-    def add_schur(self, schur: Array) -> None:
-        _add_weighted_gram(schur, self.A, self.x / self.z)
+    def add_schur(self, schur: Schur) -> None:
+        schur.add_gram(self.A, self.x / self.z)
 
     def rates(self, d_x: Array, d_z: Array) -> tuple[float, float]:
         return float(np.max(-d_x / self.x)), float(np.max(-d_z / self.z))
@@ -226,7 +218,7 @@ class _Semidefinite(Scaling):
         second_order = self._symmetrised_product(self._as_matrices(d_x), d_z)
         return target / 2 * twice_inverse - second_order
 
-    def add_schur(self, schur: Array) -> None:
+    def add_schur(self, schur: Schur) -> None:
         self.plan(schur, self.X, self.Z_inverse)
 
     def rates(self, d_x: Array, d_z: Array) -> tuple[float, float]:
@@ -249,6 +241,26 @@ class _Semidefinite(Scaling):
         transformed, _ = congruence(D[0], factor, lower=True)
         lowest = sla.eigvalsh(transformed, subset_by_index=(0, 0), check_finite=False)[0]
         return float(-lowest)
+
+
+class _CarefulSemidefinite(_Semidefinite):
+    """The scaling of one matrix, worked out in the coordinates in which Z = L Lᴴ is the identity.
+
+    There X is near μ I, so rounding errors are small beside every one of its eigenvalues. Those of
+    a product with Z⁻¹ can exceed the lowest, and then no step stays in the cone.
+    """
+
+    def _symmetrised_product(self, left: Array, change: Array) -> Array:
+        """Return L⁻ᴴ sym((Lᴴ left L) (L⁻¹ D L⁻ᴴ)) L⁻¹, which is sym(left · D · Z⁻¹)."""
+        _, L = self.factors
+
+        def solved_on_both_sides(matrix: Array, trans: str) -> Array:
+            solve = partial(sla.solve_triangular, L, lower=True, trans=trans, check_finite=False)
+            return solve(_adjoint(solve(matrix)))
+
+        scaled_change = solved_on_both_sides(self._as_matrices(change)[0], "N")
+        product = hermitian_part(_adjoint(L) @ left[0] @ L @ scaled_change)
+        return _as_vector(hermitian_part(solved_on_both_sides(product, "C")))
 
 
 def _adjoint(stack: Array) -> Array:
@@ -346,17 +358,17 @@ class _SecondOrder(Scaling):
         z_inverse = _reflected(self.z) / self.det_z
         return (target * z_inverse - self.beta * _hyperbolic_rotation(self.w, q)).ravel()
 
-    def add_schur(self, schur: Array) -> None:
+    def add_schur(self, schur: Schur) -> None:
         count, order = self.shape
         # H has a term of rank one for each cone, 2 (β w) (β w)ᵀ. Column k holds cone k's β w.
         values = (self.beta * self.w).ravel()
         cone_of_entry = np.repeat(np.arange(count), order)
         row_starts = np.arange(count * order + 1)
         columns = sp.csr_array((values, cone_of_entry, row_starts))
-        _add_weighted_gram(schur, self.A @ columns, np.full(count, 2.0))
+        schur.add_gram(self.A @ columns, np.full(count, 2.0))
         # The rest of H is diagonal, -β² J.
         diagonal = -_reflected(self.beta**2 * np.ones(order)).ravel()
-        _add_weighted_gram(schur, self.A, diagonal)
+        schur.add_gram(self.A, diagonal)
 
     def rates(self, d_x: Array, d_z: Array) -> tuple[float, float]:
         return self._rate(self.x, self.det_x, d_x), self._rate(self.z, self.det_z, d_z)

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...numerics import Array, ConeProgram
 from ...problems import Status
+from .algebra import Scaling
 from .equations import saddle_solver
 from .path import Iterate, Lengths, NewtonSystem
 from .preparation import Prepared
@@ -25,6 +26,10 @@ from .preparation import Prepared
 _RAY = 1e-9
 # The most rounds of iterative refinement that a corrector gets.
 _REFINEMENTS = 4
+# A step is spoilt if it misses its equations by this share of the iterate's error.
+_HARMFUL_MISS = 0.01
+# Below this error that is to be expected, and is not worth slower steps.
+_ACCURATE_ENOUGH = 1e-8
 # What a proof must allow for in an equation that seems to hold exactly, relative to its terms.
 _ROUNDING = 1e-14
 # A dual residual within this share of the slack is a few roundings.
@@ -48,8 +53,7 @@ class GeneralSystem(NewtonSystem):
     def __init__(self, data: Prepared, x: Array, y: Array, z: Array) -> None:
         self.data = data
         self.x, self.y, self.z = x, y, z
-        #: For each cone: where it lies in x and z, and its H and aim at this iterate.
-        self.scalings = [(cone.span, cone.at(x[cone.span], z[cone.span])) for cone in data.cones]
+        self.scalings = self._scalings()
         self.primal_residual = data.b - data.A @ x
         self.dual_residual = data.c - data.adjoint(y) - z
         self.objective = float(data.c @ x)
@@ -67,6 +71,11 @@ class GeneralSystem(NewtonSystem):
         data = Prepared(program)
         x, z = data.start()
         return cls(data, x, np.zeros(len(data.b)), z)
+
+    def _scalings(self) -> list[tuple[slice, Scaling]]:
+        """For each group of cones: where it lies in x and z, and its H and aim at this iterate."""
+        groups = self.data.cones
+        return [(group.span, group.at(self.x[group.span], self.z[group.span])) for group in groups]
 
     def _value_error(self) -> float:
         """The relative duality gap, or how far a residual could move the value, if that is more."""
@@ -113,7 +122,8 @@ class GeneralSystem(NewtonSystem):
 
     def factorise(self) -> bool:
         """Add up A H Aᵀ cone by cone, and factorise it together with the free variables."""
-        schur = np.zeros((len(self.y), len(self.y)))
+        schur = self.data.schur
+        schur.entries[:] = 0
         for _, scaling in self.scalings:
             scaling.add_schur(schur)
         self.solve = saddle_solver(schur, self.data.free_columns)
@@ -123,7 +133,18 @@ class GeneralSystem(NewtonSystem):
             self.scaled_residual = self.dual_residual
         else:
             self.scaled_residual = self._scaled(self.dual_residual)
-        return self.solve is not None
+        return self.solve is not None or (self._may_take_care and self._factorise_with_care())
+
+    @property
+    def _may_take_care(self) -> bool:
+        """Whether slower and more accurate steps are still untried, and worth trying."""
+        return not self.data.is_careful and self.error > _ACCURATE_ENOUGH
+
+    def _factorise_with_care(self) -> bool:
+        """Change to careful steps for good, and factorise again."""
+        self.data.take_care()
+        self.scalings = self._scalings()
+        return self.factorise()
 
     def _scaled(self, vector: Array) -> Array:
         """H(vector), with zeros where x is free."""
@@ -150,8 +171,18 @@ class GeneralSystem(NewtonSystem):
         step = Direction(d_x, d_y, d_z)
         if predictor is not None:
             step = self._refined(step)
+            if self._may_take_care and self._is_spoilt(step):
+                if not self._factorise_with_care():
+                    raise np.linalg.LinAlgError
+                return self.direction(target, self.direction(0.0, None))
         step.z[free] = 0
         return step
+
+    def _is_spoilt(self, step: Direction) -> bool:
+        """Whether rounding errors have made this step miss its equations enough to do harm."""
+        miss = self.primal_residual - self.data.A @ step.x
+        primal_error, _ = self.data.infeasibilities(miss, step.z[:0])
+        return primal_error > _HARMFUL_MISS * self.error
 
     def _refined(self, step: Direction) -> Direction:
         """Iterative refinement. Near the end the Schur matrix loses digits, and A Δx misses."""

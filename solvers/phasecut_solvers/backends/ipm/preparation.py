@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse import csgraph
 
 from ...numerics import Array, Cone, ConeProgram
 from .algebra import Group, group_of
+from .schur import DenseSchur, schur_for
 
 # Matrices up to this order are worked on as one stack, since each call to NumPy costs more.
 _LARGEST_STACKED = 24
@@ -34,11 +34,12 @@ def _split_cones(program: ConeProgram) -> Iterator[tuple[Cone, Array]]:
 
     The entries between such parts are zero on the central path, so they can be left out.
     """
-    patterns = dict(program.patterns())
+    first_axes = program.layout.first_axes
     for number, cone in enumerate(program.cones):
         start = program.starts[number]
         if cone.is_matrix:
-            _, labels = csgraph.connected_components(patterns[number], directed=False)
+            components = program.components[first_axes[number] : first_axes[number + 1]]
+            _, labels = np.unique(components, return_inverse=True)
             rows_by_component = np.argsort(labels, kind="stable")
             component_ends = np.cumsum(np.bincount(labels))
             for rows in np.split(rows_by_component, component_ends[:-1]):
@@ -86,8 +87,12 @@ class Prepared:
         The groups of equal cones. Free variables are in none.
     free : slice
         The place of the free variables in x.
-    free_columns : (m, f) array
+    free_columns : (m, f) sparse array
         Their columns of A.
+    schur : Schur
+        Room for the Schur matrix, which each step fills anew.
+    is_careful : bool
+        Whether `take_care` has been called.
     degree : int
         The sum of the groups' degrees, so that μ = xᵀz / degree.
     value_unit : float
@@ -98,6 +103,7 @@ class Prepared:
 
     def __init__(self, program: ConeProgram) -> None:
         self._program = program
+        self.is_careful = False
         groups = _columns_by_group(program)
         self._columns = np.concatenate(list(groups.values()))
         lengths = {key: len(columns) for key, columns in groups.items()}
@@ -121,7 +127,9 @@ class Prepared:
         self.objective_floor = program.units.objective / self.value_unit
 
         self.cones, self.free = self._lay_out(lengths)
-        self.free_columns = self._transposed[self.free].T.toarray()
+        self.free_columns = sp.csr_array(self._transposed[self.free].T)
+        has_spare = len(b) > len(program.rhs)
+        self.schur = DenseSchur(np.zeros((len(b), len(b)))) if has_spare else schur_for(program)
         self.degree = sum(group.degree for group in self.cones)
 
     def _lay_out(self, lengths: dict[_GroupKey, int]) -> tuple[list[Group], slice]:
@@ -138,6 +146,14 @@ class Prepared:
                 columns = sp.csr_array(self._transposed[span].T)
                 groups.append(group_of(cone, span, columns, self.c[span]))
         return groups, free
+
+    def take_care(self) -> None:
+        """Change to groups that take longer over a step, and lose fewer digits in it."""
+        self.is_careful = True
+        self.cones = [
+            group_of(group.cone, group.span, group.A, self.c[group.span], is_careful=True)
+            for group in self.cones
+        ]
 
     def adjoint(self, y: Array) -> Array:
         """Return the (N,) vector Aᵀy, which is what the multipliers take from the cost."""

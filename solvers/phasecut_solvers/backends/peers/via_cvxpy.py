@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ...numerics import clique_orders
+from ...numerics import clique_tree
 from ...problems import SDP, Answer, Status
 from ...support import fits, quiet_peers, watcher
 from ..base import Progress, Solver, check_options
@@ -193,7 +193,7 @@ class Clarabel(_ThroughCvxpy):
             return model
         for number, pattern in sdp.program.patterns():
             width = sdp.program.cones[number].width
-            cliques = clique_orders(pattern)
+            cliques = [clique.order for clique in clique_tree(pattern) or ()]
             # Clarabel merges cliques that overlap, which about doubles their cost.
             model += (16 if len(cliques) > 1 else 7) * sum(float(width * k) ** 4 for k in cliques)
         return model

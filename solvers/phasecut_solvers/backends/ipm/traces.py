@@ -13,6 +13,10 @@ where Aᵢ is the block's matrix in constraint i. There are two ways to compute 
 
 As in SDPA (Fujisawa, Kojima and Nakata, 1997), a count of operations decides which constraints go
 which way. The constraints never change, so that *plan* is made once and used at every iterate.
+
+Near an optimum X and Z⁻¹ can both be huge in directions that Aᵢ cancels, as in a truss that is
+almost a mechanism. A sum by pairs then has the rounding error of |X| |Z⁻¹|. Products cancel each
+matrix by itself, and keep far more digits. So a *careful* plan goes by products throughout.
 """
 
 import math
@@ -23,9 +27,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...numerics import Array, Cone
+from .schur import Schur
 
 #: Called as plan(schur, X, Z⁻¹), with (count, order, order) stacks. It adds to `schur` in place.
-SchurPlan = Callable[[Array, Array, Array], None]
+SchurPlan = Callable[[Schur, Array, Array], None]
 
 # Entries of an intermediate array: few enough to stay in cache, and enough to keep NumPy busy.
 _BATCH = 2**17
@@ -41,12 +46,12 @@ _ENTRY_FLOPS = 50.0
 _ENTRIES_PER_NONZERO = 10
 
 
-def schur_plan(cone: Cone, A: Any) -> SchurPlan:
+def schur_plan(cone: Cone, A: Any, is_careful: bool = False) -> SchurPlan:
     """Plan the Schur matrix of one or more equal cones, whose columns of the constraints are A."""
     if cone.width == 2:
         A = _with_complex_entries(A)
     if A.shape[1] == cone.order**2:
-        return _SingleBlockPlan(cone.order, A)
+        return _SingleBlockPlan(cone.order, A, is_careful)
     return _StackPlan(cone.order, A)
 
 
@@ -109,6 +114,8 @@ class _StackPlan:
         block_of_pair = pairs // constraint_count
         slot_of_entry = _positions_within_runs(block_of_pair)[pair_of_entry]
         counts = np.bincount(block_of_pair, minlength=block_count)
+        any_constraint = np.zeros(block_count, int)
+        any_constraint[block_of_entry] = entries.row
 
         self._batches = []
         for blocks, slot_count in _batches_of_blocks(counts, order):
@@ -118,10 +125,12 @@ class _StackPlan:
             matrices = np.zeros((len(blocks), slot_count, order**2), A.dtype)
             matrices[block, slot, position[in_batch]] = entries.data[in_batch]
             constraints = np.zeros((len(blocks), slot_count), int)
+            # An unused slot adds its zeros at a constraint of its block, and so within the pattern.
+            constraints[:] = any_constraint[blocks, None]
             constraints[block, slot] = entries.row[in_batch]
             self._batches.append((blocks, matrices, constraints))
 
-    def __call__(self, schur: Array, X: Array, inverse: Array) -> None:
+    def __call__(self, schur: Schur, X: Array, inverse: Array) -> None:
         order = X.shape[1]
         for blocks, matrices, constraints in self._batches:
             block_count, slot_count = constraints.shape
@@ -129,9 +138,7 @@ class _StackPlan:
             images = (X[blocks, None] @ squares @ inverse[blocks, None]).reshape(matrices.shape)
             # (k, slots, slots): each block's inner products of Aᵢ with X Aⱼ Z⁻¹.
             traces = (matrices.conj() @ images.swapaxes(1, 2)).real
-            # Several blocks may add to one entry, which `np.add.at` allows and `+=` does not.
-            targets = constraints[:, :, None] * len(schur) + constraints[:, None, :]
-            np.add.at(schur.reshape(-1), targets.ravel(), traces.ravel())
+            schur.add_blocks(constraints, traces)
 
 
 class _SingleBlockPlan:
@@ -141,17 +148,17 @@ class _SingleBlockPlan:
     Those before `_sparse_count` meet each other by pairs. The others go by products.
     """
 
-    def __init__(self, order: int, A: Any) -> None:
+    def __init__(self, order: int, A: Any, is_careful: bool) -> None:
         entry_counts = np.diff(A.indptr)
         empty_count = np.count_nonzero(entry_counts == 0)
         constraints = np.argsort(entry_counts, kind="stable")[empty_count:]
         A = A[constraints]
         self._count = len(constraints)
-        self._place_in_schur = _submatrix_index(constraints)
+        self._constraints = constraints[None]
 
         supports = _supports(A, order)
         distinct = _distinct_positions(A)
-        sparse_count = _cheapest_split(A, order, supports, distinct)
+        sparse_count = 0 if is_careful else _cheapest_split(A, order, supports, distinct)
         self._sparse_count = sparse_count
         # The inner product of Aᵢ with an image M is Re Σ conj(Aᵢ[a, b]) M[a, b].
         self._all = _Entries(A.conj(), order)
@@ -169,14 +176,14 @@ class _SingleBlockPlan:
             padded_supports, submatrices = _on_supports(A[batch], order, supports[batch])
             self._product_batches.append((batch, padded_supports, submatrices))
 
-    def __call__(self, schur: Array, X: Array, inverse: Array) -> None:
+    def __call__(self, schur: Schur, X: Array, inverse: Array) -> None:
         traces = np.empty((self._count, self._count))
         self._fill_by_pairs(traces, X[0], inverse[0])
         self._fill_by_products(traces, X[0], inverse[0])
         # What is left, below the sparse constraints' corner, follows by symmetry.
         split = self._sparse_count
         traces[split:, :split] = traces[:split, split:].T
-        schur[self._place_in_schur] += traces
+        schur.add_blocks(self._constraints, traces[None])
 
     def _fill_by_pairs(self, traces: Array, X: Array, inverse: Array) -> None:
         """Fill the corner of `traces` where both constraints are sparse."""
@@ -197,14 +204,6 @@ class _SingleBlockPlan:
             images = X.T[supports].swapaxes(1, 2) @ (submatrices @ inverse[supports])
             needed = images.reshape(len(supports), -1).take(self._all.positions, axis=1)
             traces[:, batch] = (self._all.weights @ needed.T).real
-
-
-def _submatrix_index(constraints: Array) -> Any:
-    """Return an index for these rows and columns: slices if possible, since they copy nothing."""
-    count = len(constraints)
-    if np.array_equal(constraints, np.arange(count)):
-        return slice(count), slice(count)
-    return np.ix_(constraints, constraints)
 
 
 def _supports(A: Any, order: int) -> list[Array]:
