@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_solvers.backends.lowrank.trust_region import TrustRegion
+from phasecut_solvers.backends.lowrank.unit_rows import UnitRowsModel
 from phasecut_solvers.numerics.linalg import inner, row_inner, unit_rows
 from phasecut_solvers.support.process import flush_output
 
@@ -138,7 +138,7 @@ def test_the_trust_region_hessian_matches_finite_differences():
     factor = unit_rows(factor)
     tangent -= row_inner(factor, tangent)[:, None] * factor
     along = [sdp.objective(unit_rows(factor + t * tangent)) for t in (-1e-4, 0, 1e-4)]
-    curvature = 2 * inner(tangent, TrustRegion(sdp, factor).hessian(tangent))
+    curvature = 2 * inner(tangent, UnitRowsModel(sdp, factor).hessian(tangent))
     assert np.diff(along, 2)[0] / 1e-8 == pytest.approx(curvature, rel=1e-4)
 
 

@@ -89,7 +89,7 @@ def test_the_sparse_factorisation_tells_definite_from_not(monkeypatch, is_comple
         factorisation.factorise(matrix - (lowest - 1e-10) * eye), factorisation.SparseFactorisation
     )
     np.testing.assert_allclose(
-        spectra._by_subspace_iteration(sp.csr_array(matrix), 5),
+        spectra.lowest_sparse_eigenvalues(sp.csr_array(matrix), 5),
         np.linalg.eigvalsh(matrix.toarray())[:5],
         atol=1e-8,
     )

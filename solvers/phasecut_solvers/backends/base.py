@@ -48,6 +48,8 @@ class Solver(ABC):
     # A subclass may use any private name for its own ends, so ours start with `_phasecut_`.
     #: What `run` imports.
     _phasecut_modules: tuple[str, ...] = ()
+    #: Whether `run` takes a program with patterns, and answers with their factors.
+    _phasecut_takes_patterns = False
     #: The options that were written beside its name, which an accuracy tier leaves as they are.
     _phasecut_written: Mapping[str, Any] = {}
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..checks import Context, certify
+from ..checks import Bounds, Context, answer_bounds, certify
 from ..presolve import Presolved
 from ..problems import SDP, Answer, Solution, Status, Step
 from ..support import InputError, clock, fits, tell, threads_for, watching
@@ -49,6 +49,29 @@ class Run:
         return self.answer.point is None and not claims_a_ray
 
 
+def presolved_for(sdp: SDP, backend: Solver) -> Presolved:
+    """The presolved program that this back end is given.
+
+    A large sparse matrix stays whole for a back end that works on its factor. For any other it is
+    split into cliques, where that pays.
+    """
+    if backend._phasecut_takes_patterns:
+        return sdp.sparse_presolved
+    return sdp.in_cliques or sdp.presolved
+
+
+def as_sized_for(sdp: SDP, backend: Solver, presolve: bool = True) -> SDP:
+    """A problem of the size that this back end will meet, from which to estimate its work."""
+    if not presolve or backend._phasecut_takes_patterns or sdp.in_cliques is None:
+        return sdp
+    return SDP.of_program(sdp.in_cliques.program)
+
+
+def _unsplit(sdp: SDP, backend: Solver) -> Presolved:
+    """The presolved program on which to check an answer to the problem as it stands."""
+    return sdp.sparse_presolved if backend._phasecut_takes_patterns else sdp.presolved
+
+
 def timed_run(sdp: SDP, backend: Solver, time_limit: float, presolve: bool = True) -> Run:
     """Run the back end. Presolve counts as building, and as the same time for every back end."""
     backend._phasecut_load(sdp)
@@ -64,19 +87,20 @@ def timed_run(sdp: SDP, backend: Solver, time_limit: float, presolve: bool = Tru
 
 def _run_as_given(sdp: SDP, backend: Solver, time_limit: float) -> Run:
     """Run the back end on a general SDP as it stands."""
-    presolved = sdp.presolved  # only the search for a ray uses it, so it is kept off the clock
+    presolved = _unsplit(sdp, backend)  # only the search for a ray uses it, so it is off the clock
+    problem = SDP.of_program(presolved.original) if presolved.original.patterns else sdp
     began = time.perf_counter()
     with watching(worth=1.0):
-        answer = _answer(backend, sdp, min(time_limit, _seconds_left()))
+        answer = _answer(backend, problem, min(time_limit, _seconds_left()))
     with watching(verbose=False):
-        answer = RaySearch(backend, sdp.program, presolved, sdp.origin).completed(answer)
+        answer = RaySearch(backend, problem.program, presolved, sdp.origin).completed(answer)
     return Run(answer, time.perf_counter() - began)
 
 
 def _presolved_run(sdp: SDP, backend: Solver, time_limit: float) -> Run:
     """Run the back end on the presolved program, unless presolve has settled the problem."""
-    presolved = sdp.presolved
-    problem = _presolved_problem(sdp)
+    presolved = presolved_for(sdp, backend)
+    problem = _presolved_problem(sdp, presolved)
     began = time.perf_counter()
     answer = _answer_from_presolve(presolved, backend._phasecut_formulation(sdp))
     if answer is None:
@@ -122,6 +146,7 @@ def rescaled_run(sdp: SDP, backend: Solver, first: Run) -> Run | None:
             for x, y in answer.witnesses
         ],
         point=scaling.primal_back(answer.point),
+        factors=scaling.factors_back(answer.factors),
         dual=scaling.dual_back(answer.dual, is_ray=False),
         history=_revalued(answer.history, worth, presolved.offset),
         iterations=first.answer.iterations + answer.iterations,
@@ -140,9 +165,8 @@ def _answer(backend: Solver, sdp: SDP, time_limit: float) -> Answer:
     return answer
 
 
-def _presolved_problem(sdp: SDP) -> SDP:
+def _presolved_problem(sdp: SDP, presolved: Presolved) -> SDP:
     """The presolved program as an SDP, with the inequalities that are left stated as such."""
-    presolved = sdp.presolved
     program = presolved.program
     last = len(program.cones) - 1
     has_slacks = (
@@ -177,12 +201,12 @@ def check(sdp: SDP, backend: Solver, run: Run, known: Solution | None = None) ->
     """Certify a run at the back end's own tolerance. The bounds of `known` hold too."""
     context = None
     if sdp.unit_diagonal is None and not run.is_empty:
-        presolved = run.presolved or sdp.presolved
+        presolved = run.presolved or _unsplit(sdp, backend)
         is_presolved = run.presolved is not None
         if isinstance(backend, IPM) and is_presolved:
             opinion = None  # it would only repeat this run
         else:
-            opinion = partial(_second_opinion, sdp, presolved, max(run.seconds, _OPINION_SECONDS))
+            opinion = partial(_second_opinion, sdp, max(run.seconds, _OPINION_SECONDS))
         context = Context(presolved, is_presolved=is_presolved, second_opinion=opinion)
         if known is not None:
             context = context.knowing(known)
@@ -197,21 +221,20 @@ def check(sdp: SDP, backend: Solver, run: Run, known: Solution | None = None) ->
         )
 
 
-def _second_opinion(
-    sdp: SDP, presolved: Presolved, seconds: float, tolerance: float
-) -> Answer | None:
-    """Our interior-point method's answer, if it fits in memory and about so many seconds.
+def _second_opinion(sdp: SDP, seconds: float, tolerance: float) -> Bounds:
+    """What our interior-point method proves, if it fits in memory and about so many seconds.
 
     A peer's last point lies on the boundary of the cones, or just outside, and so proves nothing
     alone. The iterates of an interior-point method lie inside.
     """
     ipm = IPM(tolerance)
-    program = presolved.program
-    problem = SDP.of_program(program)
+    sized = as_sized_for(sdp, ipm)
     seconds = min(seconds, clock.spare() / 2)
-    step_seconds = clock.seconds_for(ipm._phasecut_longest_step(problem))
-    if not fits(ipm.memory(problem)) or _OPINION_STEPS * step_seconds > _OPINION_LENIENCY * seconds:
-        return None
+    step_seconds = clock.seconds_for(ipm._phasecut_longest_step(sized))
+    if not fits(ipm.memory(sized)) or _OPINION_STEPS * step_seconds > _OPINION_LENIENCY * seconds:
+        return Bounds()
+    presolved = presolved_for(sdp, ipm)
     with clock.overtime(), clock.limited(seconds), watching(verbose=False, on_gap=None):
-        search = RaySearch(ipm, program, presolved, sdp.origin)
-        return search.completed(ipm.run(problem, seconds))
+        search = RaySearch(ipm, presolved.program, presolved, sdp.origin)
+        answer = search.completed(ipm.run(SDP.of_program(presolved.program), seconds))
+    return answer_bounds(sdp.origin, presolved, answer)

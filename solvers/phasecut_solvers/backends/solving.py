@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import certify
+from ..numerics import whole_vector
 from ..problems import SDP, Answer, Solution, Status
 from ..support import (
     InputError,
@@ -28,7 +29,7 @@ from .base import Solver
 from .ipm import IPM
 from .lowrank import LowRank
 from .registry import options_text, resolve
-from .running import Run, check, rescaled_run, timed_run
+from .running import Run, as_sized_for, check, rescaled_run, timed_run
 
 # A back end runs in this process only if it looks at the clock at least once in this share of the
 # time limit plus so many seconds, which is well within the overrun that `solve` allows.
@@ -80,7 +81,9 @@ def solve(
         require_positive("time_limit", time_limit)
     limit = math.inf if time_limit is None else float(time_limit)
     with clock.limited(limit), watching(verbose=verbose or watcher().verbose):
-        if math.isinf(limit) or _stops_in_time(sdp, backend, limit):
+        if math.isinf(limit) or _stops_in_time(
+            as_sized_for(sdp, backend, presolve), backend, limit
+        ):
             solution = _run_and_check(sdp, backend, limit, presolve)
         else:
             solution = _run_in_child_process(sdp, backend, limit, presolve)
@@ -92,8 +95,10 @@ def read_out(solution: Solution) -> Solution:
     reader = solution.sdp.origin.reader
     if reader is None or not (solution.has_point or solution.sdp.unit_diagonal):
         return solution
-    x = solution.matrix.ravel().view(float) if solution.point is None else solution.point
-    variables, duals = reader(x, solution.dual, solution.remainder)
+    remainder = solution.remainder
+    if remainder is not None:
+        remainder = whole_vector(solution.program, remainder, factors=())
+    variables, duals = reader(solution.whole_point(), solution.dual, remainder)
     return replace(solution, variables=variables, duals=duals, remainder=None)
 
 
@@ -188,7 +193,7 @@ def admit(sdp: SDP, solver: str | Solver) -> Solver:
             f"solver: {backend.name} takes only problems with diag U = 1, and no bounds, cuts "
             "or other constraints; use ipm"
         )
-    needed = backend.memory(sdp)
+    needed = backend.memory(as_sized_for(sdp, backend))
     if not fits(needed):
         subject = f"solver: {backend.name}, on this problem of size {sdp.size},"
         require_bytes(needed, subject, _advice_on_memory(sdp))

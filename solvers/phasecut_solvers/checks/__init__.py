@@ -7,6 +7,7 @@ from .dimacs import DIMACS, dimacs_errors
 from .evidence import Judged, judge, tightness
 from .faces import Face, face_effort, face_of, is_determined
 from .general import TRUSTED_ERROR, Context, Pair, ray_error, shows_unboundedness
+from .proved import Bounds, answer_bounds
 from .question import Question
 from .ranks import BlockReport, numerical_rank, slack_nullity
 from .sides import Side
@@ -20,6 +21,7 @@ __all__ = [
     "TRUSTED_ERROR",
     "WEAK_BOUND",
     "BlockReport",
+    "Bounds",
     "Context",
     "Face",
     "Judged",
@@ -29,6 +31,7 @@ __all__ = [
     "Tightness",
     "Verdict",
     "accepted_gap",
+    "answer_bounds",
     "beats_bound",
     "bound_of",
     "certify",

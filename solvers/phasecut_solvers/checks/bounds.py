@@ -18,7 +18,15 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 
-from ..numerics import EPSILON, Array, ConeProgram, Projector
+from ..numerics import (
+    EPSILON,
+    Array,
+    ConeProgram,
+    Factors,
+    Projector,
+    factored_part,
+    unfactored_part,
+)
 from ..presolve import Presolved
 from ..support import clock
 from .membership import is_inside
@@ -103,7 +111,8 @@ class _Side(ABC):
 
     def _proof_flops(self) -> float:
         """Estimate the cost of testing one point, in flops."""
-        cones = self.program.matrix_cones
+        # A sparse factorisation asks the clock by itself.
+        cones = [cone for cone in self.program.matrix_cones if cone.pattern is None]
         factorising = sum(2.0 * cone.width**2 * cone.order**3 for cone in cones)
         return factorising + _PROOF_FLOPS_PER_ENTRY * (len(self.cost_sizes) + self.entry_sizes.nnz)
 
@@ -173,16 +182,23 @@ class PrimalSide(_Side):
 
     def proved_value(self, point: Array) -> float | None:
         """Return cᵀx rounded up, so that an exactly feasible x near this one costs no more."""
+        return self._proved_cost(point, np.abs(point), unproved=point)
+
+    def _proved_cost(self, x: Array, moduli: Array, unproved: Array) -> float | None:
+        """The same, for an x whose entries have at most these moduli.
+
+        It is the sum of a point that is known to lie in the cones, and of an `unproved` one.
+        """
         program = self.program
         # An exact solution of A x = b lies within this radius.
-        terms = self.entry_sizes @ np.abs(point) + np.abs(program.rhs)
-        residual_bound = np.abs(self._residual(point)) + self.roundings * terms
+        terms = self.entry_sizes @ moduli + np.abs(program.rhs)
+        residual_bound = np.abs(self._residual(x)) + self.roundings * terms
         radius = self.projector.distance(residual_bound)
         if np.isinf(radius):
             return None
 
         # Everything within the radius must lie in the cones.
-        scaled = point / self.units
+        scaled = unproved / self.units
         if not is_inside(self.layout, scaled, EPSILON * np.abs(scaled), radius * self.touched):
             return None
 
@@ -190,8 +206,8 @@ class PrimalSide(_Side):
         cost_bounds = self.worth * (np.abs(program.c) + _rounding_of_sum(0) * self.cost_sizes)
         slopes = cost_bounds * self.step_units * self.layout.entries_within(self.touched)
         relative_rounding = _rounding_of_sum(program.cost.nnz)
-        rounding = relative_rounding * (self.worth * self.cost_sizes) @ np.abs(point)
-        cost = (self.worth * program.c).astype(np.longdouble) @ point
+        rounding = relative_rounding * (self.worth * self.cost_sizes) @ moduli
+        cost = (self.worth * program.c).astype(np.longdouble) @ x
         return float(cost + rounding + radius * np.linalg.norm(slopes))
 
     def plain_witnesses(self, point: Array) -> Iterator[Array]:
@@ -200,6 +216,48 @@ class PrimalSide(_Side):
         yield point + diagonal / 10
         yield diagonal
         yield np.zeros_like(diagonal)
+
+
+class _FactoredPrimalSide(PrimalSide):
+    """The same, where the matrices with patterns have factors V.
+
+    V Vᴴ is semidefinite, but lies on the boundary of its cone and only nearly meets the equations.
+    So we look for a feasible point w V Vᴴ + R, with a weight w ≥ 0 and a sparse R ⪰ 0. Here a
+    *point* is R with w as one more entry. A mixture of two such points is again one.
+    """
+
+    def __init__(self, presolved: Presolved, sizes: Sizes, active: Array, factors: Factors) -> None:
+        super().__init__(presolved, presolved.program, sizes, active)
+        is_active = self.step_units > 0
+        self._factored = factored_part(self.program, factors, np.longdouble) * is_active
+        # Each entry is a sum over the columns. Its error is counted with the roundings of the data.
+        columns = max(factor.shape[1] for factor in factors)
+        share = 2 * (columns + 2) * float(np.finfo(np.longdouble).eps) / _rounding_of_sum(0)
+        diagonal = self._factored[self.layout.diagonal].astype(float)
+        self._moduli = np.abs(self._factored).astype(float)
+        self._moduli += share * self.layout.entry_sizes(diagonal)
+
+    def projected(self, point: Array) -> Array:
+        """Return the point with R moved as little as possible, so that A x = b."""
+        rest, weight = point[:-1] * (self.step_units > 0), point[-1]
+        for _ in range(_PROJECTIONS):
+            residual = self._residual(weight * self._factored + rest)
+            rest = rest + self.step_units * self.projector.correction(residual)
+        return np.append(self.program.hermitian_part(rest), weight)
+
+    def proved_value(self, point: Array) -> float | None:
+        """Only R needs a proof that it lies in the cones."""
+        rest, weight = point[:-1], point[-1]
+        moduli = weight * self._moduli + np.abs(rest)
+        return self._proved_cost(weight * self._factored + rest, moduli, unproved=rest)
+
+    def plain_witnesses(self, point: Array) -> Iterator[Array]:
+        """Yield the point with its diagonal raised, a diagonal alone, the mean of the two, and zero."""
+        diagonal = np.append(self.program.identity() * self.units, 0.0)
+        yield point + diagonal / 10
+        yield diagonal
+        yield (point + diagonal) / 2
+        yield 0 * diagonal
 
 
 class DualSide(_Side):
@@ -320,13 +378,21 @@ class DualSide(_Side):
 
 
 def proved_upper_bound(
-    presolved: Presolved, x: Array, sizes: Sizes, witnesses: Iterable[Array] = ()
+    presolved: Presolved,
+    x: Array,
+    sizes: Sizes,
+    witnesses: Iterable[Array] = (),
+    factors: Factors = (),
 ) -> float:
     """Return the cost of a feasible point near x, in the original's units, or inf if unproved."""
     program = presolved.program
     # Where a part has no right-hand side, zero is feasible, and optimal if anything is.
     active = program.parts.containing(rows=program.rhs != 0)[program.parts.of_axes]
-    value = PrimalSide(presolved, program, sizes, active).bound(x, witnesses)
+    if factors:
+        point = np.append(unfactored_part(program, x, factors), 1.0)
+        value = _FactoredPrimalSide(presolved, sizes, active, factors).bound(point, ())
+    else:
+        value = PrimalSide(presolved, program, sizes, active).bound(x, witnesses)
     if value is None:
         return np.inf
     return _with_offset(value, presolved.offset, direction=1.0)

@@ -6,10 +6,12 @@ change of units can make them as small or as large as one likes.
 
 import numpy as np
 
-from ..numerics import Array, ConeProgram
+from ..numerics import Array, ConeProgram, Factors, unfactored_part
 
 
-def general_dimacs_errors(program: ConeProgram, x: Array, y: Array) -> tuple[float, ...]:
+def general_dimacs_errors(
+    program: ConeProgram, x: Array, y: Array, factors: Factors = ()
+) -> tuple[float, ...]:
     """Return the six errors of the pair (x, y), in their usual order.
 
     That is: primal residual, primal cone violation, dual residual, dual cone violation, duality
@@ -24,7 +26,7 @@ def general_dimacs_errors(program: ConeProgram, x: Array, y: Array) -> tuple[flo
     value_size = units.objective + abs(primal_value) + abs(dual_value)
     errors = (
         np.linalg.norm(program.constraints @ x - program.rhs) / units.rhs,
-        program.layout.violations(x).max() / units.rhs,
+        program.layout.violations(unfactored_part(program, x, factors)).max() / units.rhs,
         np.linalg.norm(z[free]) / units.cost,
         program.layout.violations(z).max() / units.cost,
         (primal_value - dual_value) / value_size,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import Array, Factors, unfactored_part
 from ..presolve import Presolved
 from .sizes import Sizes, dual_violations, primal_violations
 
@@ -48,14 +48,16 @@ class Errors(NamedTuple):
         return max(self.rows, self.primal_cones, self.dual_cones, self.duality_gap)
 
 
-def errors_of(presolved: Presolved, x: Array, y: Array, sizes: Sizes) -> Errors:
+def errors_of(
+    presolved: Presolved, x: Array, y: Array, sizes: Sizes, factors: Factors = ()
+) -> Errors:
     """Measure the errors of a pair (x, y) of the presolved program, against these sizes."""
     program = presolved.program
     parts = program.parts
     layout = program.layout
     z = program.slack(y)
     residual = program.constraints @ x - program.rhs
-    primal_outside = primal_violations(program, x, sizes)
+    primal_outside = primal_violations(program, unfactored_part(program, x, factors), sizes)
     dual_outside = dual_violations(program, z, sizes)
 
     # Each of these adds up its values within each part, and gives one sum for each part.

@@ -12,8 +12,9 @@ import numpy as np
 from ..numerics import affords_gram_spectrum, frozen, gram_spectrum
 from ..problems import SDP, Solution, Status, UnitDiagonalSDP
 from ..relaxations import Relaxation, relaxation_of
-from ..support import InputError, clock, threads_for
+from ..support import InputError, clock, fits, threads_for
 from .attainment import beats_bound, is_attained
+from .factored_side import is_judged_by_factors, side_of
 from .question import Question
 from .ranks import BlockReport, is_beyond_doubt, numerical_rank, rank_threshold
 from .sides import Side
@@ -22,6 +23,8 @@ from .verdict import Evidence, Tightness, decided, undecided
 
 # The eigenvalues of a block of order n take about this many times n³ flops.
 _SPECTRUM_FLOPS = 10.0
+# They take about this many bytes for each entry, with the copies that are freed of units.
+_SPECTRUM_BYTES = 200.0
 # An optimum is clear of zero if it is this many times the duality gap.
 _CLEAR_OF_ZERO = 1e3
 _NO_WORD = Question()
@@ -90,7 +93,7 @@ def judge(
     relaxation = relaxation_of(sdp) if question.is_about_rounding(sdp) else None
     tuned = sdp.unit_diagonal if question.is_about_the_factor(sdp) else None
     if tuned is None:
-        obstacle = _why_blocks_cannot_be_judged(solution, numbers)
+        obstacle = _why_blocks_cannot_be_judged(solution, question, numbers)
         if obstacle is not None:
             return Judged(obstacle)
 
@@ -105,7 +108,7 @@ def judge(
         if tuned is not None:
             evidence = _rank_of_factor(tuned, solution)
         else:
-            side = Side(solution, question.is_on_our_slack(sdp))
+            side = side_of(solution, question.is_on_our_slack(sdp))
             blocks = side.reports(question.rank if relaxation is None else relaxation.needed_rank)
             evidence = _rank_of_blocks(solution, question, [blocks[k] for k in numbers])
 
@@ -117,7 +120,9 @@ def judge(
     return Judged(decided(solution, evidence), tuple(blocks.values()), points, costs, best)
 
 
-def _why_blocks_cannot_be_judged(solution: Solution, numbers: list[int]) -> Tightness | None:
+def _why_blocks_cannot_be_judged(
+    solution: Solution, question: Question, numbers: list[int]
+) -> Tightness | None:
     """The verdict "undecided" if there is no optimum, no matrix or no time; otherwise None."""
     if solution.status is Status.UNBOUNDED and solution.sdp.relaxation is not None:
         return undecided(
@@ -134,7 +139,11 @@ def _why_blocks_cannot_be_judged(solution: Solution, numbers: list[int]) -> Tigh
         )
     if not numbers:
         return undecided("the problem has no semidefinite block, and so no rank")
-    cones = solution.sdp.program.matrix_cones
+    cones = solution.program.matrix_cones
+    if is_judged_by_factors(solution, question.is_on_our_slack(solution.sdp)):
+        cones = [cone for cone in cones if cone.pattern is None]
+    if not fits(sum(_SPECTRUM_BYTES * cone.width * cone.order**2 for cone in cones)):
+        return undecided("the matrices to judge would not fit in memory as dense ones")
     if not clock.affords(sum(_SPECTRUM_FLOPS * cone.width**2 * cone.order**3 for cone in cones)):
         return undecided(_NO_TIME)
     return None
@@ -190,7 +199,7 @@ def _rank_of_blocks(solution: Solution, question: Question, blocks: list[BlockRe
     side = question.side_of(solution.sdp)
     hint = ""
     if solution.sdp.origin.source == "file" and side == "primal":
-        slack_rank = max(block.order - (block.nullity or 0) for block in blocks)
+        slack_rank = max(block.order - (block.nullity or block.rank) for block in blocks)
         hint = (
             f"If a modelling tool wrote the file, your matrix may be the slack, of rank "
             f'{slack_rank}: judge it with side="slack"'
@@ -204,7 +213,7 @@ def _rank_of_blocks(solution: Solution, question: Question, blocks: list[BlockRe
         spectrum=frozen(spectrum / (spectrum.sum() or 1.0)),
         is_clearly_too_high=bool(too_high),
         is_attained=solution.status is Status.OPTIMAL and worst.rank <= worst.needed_rank,
-        is_confined=all((block.nullity or 0) <= block.needed_rank for block in blocks),
+        is_confined=all(block.highest_rank <= block.needed_rank for block in blocks),
         hint=hint,
     )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Cone, ConeProgram, hermitian_part
+from ..numerics import Array, Cone, ConeProgram, Pattern, hermitian_part
 from ..problems import Optimum
 from .ranks import rank_threshold
 
@@ -45,6 +45,8 @@ class _FaceCone(NamedTuple):
     number: int
     span: slice
     basis: Any
+    #: That of the cone in the whole problem.
+    pattern: Pattern | None
 
 
 def _face_cones(program: ConeProgram, bases: Sequence[Any]) -> list[_FaceCone]:
@@ -64,7 +66,9 @@ def _face_cones(program: ConeProgram, bases: Sequence[Any]) -> list[_FaceCone]:
         if kind == "second-order" and order == 1:  # one ray of the cone
             kind = "nonnegative"
         span = slice(program.starts[number], program.starts[number + 1])
-        face_cones.append(_FaceCone(Cone(kind, order), number - len(identities), span, basis))
+        face_cones.append(
+            _FaceCone(Cone(kind, order), number - len(identities), span, basis, cone.pattern)
+        )
     return face_cones
 
 
@@ -75,9 +79,11 @@ def face_effort(whole: Optimum, bases: Sequence[Any]) -> tuple[float, float]:
     columns = sum(part.cone.dimension for part in face_cones)
     nonzeros = whole.program.constraints.nnz
     svd_flops = 10.0 * rows * columns * min(rows, columns)
-    python_flops = _ROW_OVERHEAD * (min(nonzeros, rows * len(face_cones)) + len(face_cones))
+    row_by_row = sum(part.pattern is None for part in face_cones)
+    python_flops = _ROW_OVERHEAD * (min(nonzeros, rows * row_by_row) + len(face_cones))
     product_flops = 4.0 * nonzeros * np.sqrt(columns)
-    memory = 40.0 * rows * columns
+    on_patterns = sum(len(part.pattern or ()) * part.cone.dimension for part in face_cones)
+    memory = 40.0 * (rows * columns + on_patterns)
     return svd_flops + python_flops + product_flops, memory
 
 
@@ -95,6 +101,11 @@ def _restricted_columns(A: Any, part: _FaceCone) -> Array:
     V = part.basis
     if not part.cone.is_matrix:
         return sp.csr_array(A @ V).toarray()
+    if part.pattern is not None:
+        # Entry (j, k) of Aᵢ adds its multiple of conj(row j of V)ᵀ (row k of V).
+        products = V[part.pattern.rows].conj()[:, :, None] * V[part.pattern.columns][:, None, :]
+        entries = A[:, ::2] + 1j * A[:, 1::2] if part.cone.width == 2 else A
+        return (entries @ products.reshape(len(products), -1)).view(float)
     order = len(V)
     restricted = np.zeros((A.shape[0], part.cone.dimension))
     for row in np.flatnonzero(np.diff(A.indptr)):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import EPSILON, Array, frozen, psd_factor
+from ..numerics import EPSILON, Array, ConeProgram, Factors, frozen, psd_factor, with_factors
 from ..presolve import Presolved
 from ..problems import SDP, Answer, Origin, Residuals, Solution, Status
 from ..support import InputError
@@ -20,7 +20,6 @@ from .proved import (
     RAY_CLAIMS,
     Bounds,
     Pair,
-    answer_bounds,
     point_bounds,
     ray_bounds,
     ray_error,
@@ -57,15 +56,15 @@ class Context:
     is_presolved : bool
         Whether the answer is to the presolved program, and not to the original one.
     second_opinion : callable, optional
-        From a tolerance to an interior-point method's answer to the presolved program, or None.
-        It is asked only for proofs, where the answer alone gives none.
+        From a tolerance to the bounds that an interior-point method's answer proves. It is asked
+        only where the answer alone gives no proof.
     known : Bounds
         What has been proved before.
     """
 
     presolved: Presolved
     is_presolved: bool = False
-    second_opinion: Callable[[float], Answer | None] | None = None
+    second_opinion: Callable[[float], Bounds] | None = None
     known: Bounds = field(default_factory=Bounds)
 
     def knowing(self, solution: Solution) -> "Context":
@@ -81,64 +80,105 @@ def measured(
     Without a context, the answer is taken to be to the problem as it stands, before presolve.
     """
     claim = Status(answer.status)
-    fields = _fields_without_a_point(sdp, claim)
     if answer.point is None and claim not in RAY_CLAIMS:
-        return fields
+        return _fields_without_a_point(sdp.sparse_program, claim)
     context = context or Context(sdp.presolved)
-    given = _usable_pair(answer.point, answer.dual, sdp, context, solver)
+    presolved = context.presolved
+    fields = _fields_without_a_point(presolved.original, claim)
+    given = _usable_pair(answer.point, answer.dual, answer.factors, context, solver)
     pair = _in_presolved(given, context)
     earlier = []
     for witness_x, witness_y in answer.witnesses:
-        witness = _usable_pair(witness_x, witness_y, sdp, context, solver)
+        witness = _usable_pair(witness_x, witness_y, (), context, solver)
         earlier.append(_in_presolved(witness, context))
 
-    # `pair` is what is checked, and (x, y) is the same in the terms of the original program.
-    x, y = given
+    # `pair` is what is checked, and `own` is the same in the terms of the original program.
+    errors = None
+    if claim not in RAY_CLAIMS and pair.x is not None and pair.y is not None:
+        sizes = own_sizes(presolved.program, pair.x, pair.y)
+        errors = errors_of(presolved, pair.x, pair.y, sizes, pair.factors)
+    own, completion_error = given, 0.0
     if context.is_presolved:
-        presolved = context.presolved
-        is_ray = claim is Status.INFEASIBLE
+        own, completion_error = _in_original(pair, presolved, claim, errors)
         fields["presolve"] = presolved.summary
-        x = None if pair.x is None else presolved.primal_back(pair.x)
-        y = None if pair.y is None else presolved.dual_back(pair.y, is_ray)
+        fields["is_completed"] = presolved.is_split
         if pair.x is not None and sdp.origin.reader is not None:
             fields["remainder"] = presolved.primal_remainder(pair.x)
-    if x is not None:
-        fields["point"] = frozen(x)
-    if y is not None:
-        fields["dual"] = frozen(y)
+    if own.x is not None:
+        fields["point"] = frozen(own.x)
+    if own.factors:
+        fields["factors"] = tuple(map(frozen, own.factors))
+    if own.y is not None:
+        fields["dual"] = frozen(own.y)
 
     if claim in RAY_CLAIMS:
         return fields | _check_ray(sdp.origin, claim, pair, earlier, context)
-    if x is None or y is None or pair.x is None or pair.y is None:
+    if own.x is None or own.y is None or errors is None:
         return fields
-    matrices = [block for block in sdp.program.blocks(x) if block.ndim == 2]
-    if matrices:
-        fields["factor"] = frozen(psd_factor(matrices[0]))
-    fields["errors"] = general_dimacs_errors(sdp.program, x, y)
-    return fields | _check_point(sdp.origin, answer, tolerance, pair, earlier, context)
+    errors = errors._replace(rows=max(errors.rows, completion_error))
+    fields["factor"] = frozen(_first_factor(presolved.original, own.x, own.factors))
+    fields["errors"] = general_dimacs_errors(presolved.original, own.x, own.y, own.factors)
+    return fields | _check_point(sdp.origin, answer, tolerance, pair, errors, earlier, context)
 
 
-def _fields_without_a_point(sdp: SDP, claim: Status) -> dict[str, Any]:
+def _in_original(
+    pair: Pair, presolved: Presolved, claim: Status, errors: Errors | None
+) -> tuple[Pair, float]:
+    """Undo presolve. The second result is the error of completing any cliques to a whole matrix."""
+    y = None if pair.y is None else presolved.dual_back(pair.y, claim is Status.INFEASIBLE)
+    if pair.x is None:
+        return Pair(None, y), 0.0
+    accuracy = 0.0 if errors is None else errors.worst
+    factors, error = presolved.factors_back(pair.x, pair.factors, accuracy)
+    x = with_factors(presolved.original, presolved.primal_back(pair.x), factors)
+    return Pair(x, y, factors), error
+
+
+def _first_factor(program: ConeProgram, x: Array, factors: Factors) -> Array:
+    """Return a factor of the first matrix, which has no rows if there is none."""
+    for number, cone in enumerate(program.cones):
+        if cone.pattern is not None:
+            return factors[0]
+        if cone.is_matrix:
+            return psd_factor(cone.shaped(x[program.starts[number] : program.starts[number + 1]]))
+    return np.zeros((0, 1))
+
+
+def _fields_without_a_point(program: ConeProgram, claim: Status) -> dict[str, Any]:
     """Return the fields of a `Solution` that holds nothing. The check replaces those it can."""
     was_stopped = claim in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
     return {
         "status": claim if was_stopped else Status.FAILED,
         "factor": frozen(np.zeros((0, 1))),
-        "point": frozen(np.zeros(sdp.program.starts[-1])),
-        "dual": frozen(np.zeros(len(sdp.program.rhs))),
+        "point": frozen(np.zeros(program.starts[-1])),
+        "factors": _zero_factors(program),
+        "dual": frozen(np.zeros(len(program.rhs))),
         "objective": np.nan,
         "lower_bound": -np.inf,
         "residuals": Residuals(np.inf, np.inf, np.inf, np.inf),
     }
 
 
-def _usable_pair(x: Array | None, y: Array | None, sdp: SDP, context: Context, solver: str) -> Pair:
-    """Check a back end's x and y against the program that it was given."""
-    program = context.presolved.program if context.is_presolved else sdp.program
-    return Pair(
-        _usable_vector(x, int(program.starts[-1]), f"{solver} gave a point"),
-        _usable_vector(y, len(program.rhs), f"{solver} gave a dual"),
-    )
+def _zero_factors(program: ConeProgram) -> Factors:
+    """Return the factors of a point whose matrices with a pattern are all zero."""
+    cones = [program.cones[number] for number in program.patterns]
+    return tuple(np.zeros((cone.order, 1), complex if cone.width == 2 else float) for cone in cones)
+
+
+def _usable_pair(
+    x: Array | None, y: Array | None, factors: Factors, context: Context, solver: str
+) -> Pair:
+    """Check a back end's x and y against the program that it was given.
+
+    A matrix with a pattern is taken from its factor, whatever x holds there.
+    """
+    program = context.presolved.program if context.is_presolved else context.presolved.original
+    x = _usable_vector(x, int(program.starts[-1]), f"{solver} gave a point")
+    y = _usable_vector(y, len(program.rhs), f"{solver} gave a dual")
+    if x is None or not all(np.all(np.abs(factor) < HUGE) for factor in factors):
+        return Pair(None, y)
+    factors = factors or _zero_factors(program)
+    return Pair(with_factors(program, x, factors), y, factors)
 
 
 def _usable_vector(given: Array | None, length: int, what: str) -> Array | None:
@@ -155,16 +195,17 @@ def _usable_vector(given: Array | None, length: int, what: str) -> Array | None:
 def _in_presolved(pair: Pair, context: Context) -> Pair:
     """Map the pair to the presolved program, and drop a side that has diverged."""
     presolved = context.presolved
-    x, y = pair
+    x, y, factors = pair
     with np.errstate(over="ignore", invalid="ignore"):
         if not context.is_presolved:
             x = None if x is None else presolved.primal_forward(x)
             y = None if y is None else presolved.dual_forward(y)
+            factors = presolved.scaling.factors_forward(factors)
         x = _unless_diverged(x)
         y = _unless_diverged(y)
     if x is not None:
         x = presolved.program.hermitian_part(x)
-    return Pair(x, y)
+    return Pair(x, y, factors)
 
 
 def _unless_diverged(vector: Array | None) -> Array | None:
@@ -179,16 +220,14 @@ def _check_point(
     answer: Answer,
     tolerance: float,
     pair: Pair,
+    errors: Errors,
     earlier: list[Pair],
     context: Context,
 ) -> dict[str, Any]:
     """Return the value, bounds and status of an answer that holds a point, as fields."""
-    assert pair.x is not None
-    assert pair.y is not None
     presolved = context.presolved
     claim = Status(answer.status)
     notes = [str(answer.message)]
-    errors = errors_of(presolved, pair.x, pair.y, own_sizes(presolved.program, pair.x, pair.y))
 
     own_bounds = context.known.narrowed(point_bounds(origin, presolved, pair, earlier))
     bounds = _with_second_opinion(origin, claim, errors, own_bounds, context)
@@ -232,8 +271,7 @@ def _with_second_opinion(
     if bounds.are_finite and not are_too_wide:
         return bounds
     accuracy = _SECOND_OPINION_TOLERANCE if is_final else min(errors.worst, _LOOSEST_SECOND_OPINION)
-    opinion = context.second_opinion(accuracy)
-    return bounds.narrowed(answer_bounds(origin, context.presolved, opinion))
+    return bounds.narrowed(context.second_opinion(accuracy))
 
 
 def _value_error(origin: Origin, errors: Errors, bounds: Bounds) -> float:
@@ -312,8 +350,7 @@ def _check_ray(
     value = np.inf if claim is Status.INFEASIBLE else -np.inf
     as_claimed = Bounds(value, value)
     if bounds != as_claimed and context.second_opinion is not None:
-        opinion = context.second_opinion(_SECOND_OPINION_TOLERANCE)
-        bounds = bounds.narrowed(answer_bounds(origin, presolved, opinion))
+        bounds = bounds.narrowed(context.second_opinion(_SECOND_OPINION_TOLERANCE))
 
     fields = {"lower_bound": bounds.lower, "feasible_cost": bounds.upper, "status": Status.FAILED}
     if bounds != as_claimed:  # unproved, but a small error may still make the claim acceptable

@@ -1,12 +1,17 @@
 """Prove that a vector lies in the cones, although it is known only within an error."""
 
-import numpy as np
+from typing import Any
 
-from ..numerics import EPSILON, Array, Layout, Stack, cholesky
+import numpy as np
+import scipy.sparse as sp
+
+from ..numerics import EPSILON, Array, Layout, Stack, cholesky, is_proved_definite, row_sums
 
 
 def is_inside(layout: Layout, vector: Array, error: Array, radius: Array) -> bool:
     """Tell whether every vector near this one lies in the cones, in exact arithmetic.
+
+    A matrix with a pattern is taken to be zero elsewhere.
 
     Parameters
     ----------
@@ -24,7 +29,9 @@ def is_inside(layout: Layout, vector: Array, error: Array, radius: Array) -> boo
         values = stack.of(vector)
         errors = stack.of(error)
         radii = radius[stack.axes]
-        if stack.cone.is_matrix:
+        if stack.cone.pattern is not None:
+            inside = _is_sparse_semidefinite(values, errors, radii[0])
+        elif stack.cone.is_matrix:
             inside = _are_semidefinite(stack, values, errors, radii)
         else:
             inside = _are_in_vector_cones(stack, values, errors, radii)
@@ -43,6 +50,24 @@ def _are_in_vector_cones(stack: Stack, values: Array, errors: Array, radii: Arra
     needed = longest_u + errors[:, 0] + 2 * radii[:, 0]
     rounding_up = 1 + (stack.cone.order + 4) * EPSILON
     return bool(np.all(values[:, 0] >= needed * rounding_up))
+
+
+def _is_sparse_semidefinite(matrix: Any, errors: Any, radii: Array) -> bool:
+    """Tell whether a sparse matrix is semidefinite, even with the worst errors.
+
+    Its diagonal is lowered as in `_are_semidefinite`. If that still outweighs the rest of each row,
+    Gershgorin's theorem is the proof, and no factorisation is needed.
+    """
+    diagonal = matrix.diagonal().real
+    off_diagonal = sp.csr_array(matrix - sp.diags_array(matrix.diagonal()))
+    rounding_up = 1 + (np.diff(errors.indptr) + 4) * EPSILON
+    allowance = (row_sums(errors) + radii + EPSILON * np.abs(diagonal)) * rounding_up
+    lowered = diagonal - allowance
+    others = row_sums(off_diagonal) * rounding_up
+    if np.all(lowered >= others):
+        return True
+    is_zero_row = (allowance == 0) & (others == 0)
+    return is_proved_definite(off_diagonal + sp.diags_array(np.where(is_zero_row, 1.0, lowered)))
 
 
 def _are_semidefinite(stack: Stack, values: Array, errors: Array, radii: Array) -> bool:

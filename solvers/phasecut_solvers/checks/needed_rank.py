@@ -15,6 +15,8 @@ from ..numerics import CANCELLED, Array, ConeProgram
 _SUBSTITUTIONS = 4
 # The search for a definite block starts from each of so many rows.
 _STARTS = 8
+# In a large sparse matrix it looks at no more than so many rows around those.
+_MOST_DENSE_ROWS = 500
 # A block with a unit diagonal is definite while its pivots stay above this.
 _LEAST_PIVOT = 1e-6
 # In a moment matrix, at least this share of the entries are each one unknown.
@@ -64,13 +66,15 @@ def _solve_by_substitution(matrix: Any, rhs: Array) -> Array:
     return values
 
 
-def forced_rank(fixed: Array) -> int:
+def forced_rank(fixed: Any) -> int:
     """Return the order of a definite principal block among a matrix's fixed entries, or 1.
 
     `fixed` holds NaN where an entry is not fixed, and only its upper triangle is read. Finding the
     largest such block is a search for a clique, so it is done greedily. A matrix that is fixed
-    whole shows nothing.
+    whole shows nothing. One that is given as a sparse array is not fixed outside its pattern.
     """
+    if sp.issparse(fixed):
+        return forced_rank(_most_fixed_part(fixed))
     # Keep the rows with a fixed, positive diagonal entry, and scale that entry to 1.
     rows = np.flatnonzero(fixed.diagonal().real > 0)
     upper = np.triu(fixed[np.ix_(rows, rows)], 1)
@@ -81,6 +85,27 @@ def forced_rank(fixed: Array) -> int:
     starts = np.argsort(-fixed_counts, kind="stable")[:_STARTS]
     order = max((_definite_order(matrix, start) for start in starts), default=1)
     return order if order < len(fixed) else 1
+
+
+def _most_fixed_part(fixed: Any) -> Array:
+    """Return a small dense principal block, around the rows with the most fixed entries.
+
+    It gets one more row in which nothing is fixed, to stand for the rest of the matrix.
+    """
+    entries = sp.coo_array(fixed)
+    has_diagonal = fixed.diagonal().real > 0
+    is_known = ~np.isnan(entries.data) & has_diagonal[entries.row] & has_diagonal[entries.col]
+    rows, columns, values = entries.row[is_known], entries.col[is_known], entries.data[is_known]
+    counts = np.bincount(np.append(rows, columns), minlength=fixed.shape[0])
+    starts = np.argsort(-counts, kind="stable")[:_STARTS]
+    is_near = np.isin(rows, starts) | np.isin(columns, starts)
+    kept = np.union1d(rows[is_near], columns[is_near])[:_MOST_DENSE_ROWS]
+
+    block = np.full((len(kept) + 1, len(kept) + 1), np.nan, fixed.dtype)
+    is_kept = np.isin(rows, kept) & np.isin(columns, kept)
+    places = np.searchsorted(kept, [rows[is_kept], columns[is_kept]])
+    block[places[0], places[1]] = values[is_kept]
+    return block
 
 
 def _definite_order(matrix: Array, pivot: int) -> int:
@@ -110,6 +135,8 @@ def slack_holds_the_variables(program: ConeProgram) -> bool:
     number = int(np.argmax(matrix_orders))
     cone = program.cones[number]
     if not cone.is_matrix:
+        return False
+    if program.constraints.nnz < _LEAST_UNKNOWN_SHARE * cone.dimension:  # so none need be listed
         return False
     span = slice(program.starts[number], program.starts[number + 1])
     unknown_counts = np.bincount(program.constraints.indices, minlength=program.starts[-1])[span]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import Array, Factors
 from ..presolve import Presolved
 from ..problems import Answer, Origin, Status
 from .bounds import proved_lower_bound, proved_upper_bound
@@ -44,6 +44,8 @@ class Pair(NamedTuple):
 
     x: Array | None
     y: Array | None
+    #: Those of x's matrices with a pattern.
+    factors: Factors = ()
 
 
 def point_bounds(origin: Origin, presolved: Presolved, pair: Pair, earlier: list[Pair]) -> Bounds:
@@ -55,7 +57,7 @@ def point_bounds(origin: Origin, presolved: Presolved, pair: Pair, earlier: list
     y_witnesses = [witness.y for witness in earlier if witness.y is not None]
     return Bounds(
         proved_lower_bound(presolved, pair.y, sizes, y_witnesses, of_the_dual=origin.dualised),
-        proved_upper_bound(presolved, pair.x, sizes, x_witnesses),
+        proved_upper_bound(presolved, pair.x, sizes, x_witnesses, pair.factors),
     )
 
 
@@ -83,10 +85,8 @@ def ray_bounds(
     return Bounds(-np.inf, -np.inf)
 
 
-def answer_bounds(origin: Origin, presolved: Presolved, answer: Answer | None) -> Bounds:
+def answer_bounds(origin: Origin, presolved: Presolved, answer: Answer) -> Bounds:
     """Return what an answer to the presolved program proves, whether it holds a point or a ray."""
-    if answer is None:
-        return Bounds()
     pair = Pair(answer.point, answer.dual)
     earlier = [Pair(x, y) for x, y in answer.witnesses]
     if answer.status in RAY_CLAIMS:

@@ -114,6 +114,11 @@ class BlockReport:
         return None if self.nullity is None else self.rank == self.nullity
 
     @property
+    def highest_rank(self) -> int:
+        """The highest rank that an optimum can have, for all that is known."""
+        return self.order if self.nullity is None else self.nullity
+
+    @property
     def excess(self) -> tuple[int, int]:
         """A sort key: how far the rank lies above the needed rank, and then the rank itself."""
         return self.rank - self.needed_rank, self.rank

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics import Array, Cone, ConeProgram, frozen
+from ..presolve import Presolved
 from ..problems import Optimum, Solution
 from .needed_rank import fixed_entries, forced_rank
 from .ranks import BlockReport, are_positive, slack_nullity
@@ -19,7 +20,7 @@ from .sizes import own_sizes
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class Pairs:
     """A cone's scaled eigenvalues, each paired with the other side's in the same direction.
 
     At an optimum the product of each pair is zero, which is complementary slackness.
@@ -36,6 +37,30 @@ class _Pairs:
     #: How many of the partners count as zero, which is the highest rank of any optimum.
     nullity: int
 
+    @classmethod
+    def of(cls, values: Array, partners: Array, gap: float) -> "Pairs":
+        """Pair equally many values and partners, of a solution with this relative duality gap."""
+        error = max(gap, float(np.abs(values * partners).max()))
+        rank = int(np.count_nonzero(are_positive(values, partners, error)))
+        nullity = max(rank, slack_nullity(partners, values, error))
+        return cls(values, partners, error, rank, nullity)
+
+    def report(self, order: int, spectrum: Array, partner_spectrum: Array) -> BlockReport:
+        """A report that is yet to be named, with these ascending spectra in the original units."""
+        # If only some eigenvalues were worked out and all are zero, more may be.
+        is_nullity_known = self.nullity < len(self.partners) or self.nullity == order
+        return BlockReport(
+            name="",
+            order=order,
+            rank=self.rank,
+            nullity=self.nullity if is_nullity_known else None,
+            spectrum=frozen(spectrum[::-1]),
+            slack_spectrum=frozen(partner_spectrum),
+            scaled_spectrum=frozen(self.values),
+            scaled_slack_spectrum=frozen(self.partners),
+            error=self.error,
+        )
+
 
 class Side:
     """The standard form's slack if `is_slack`, and else its x. The other side is the partner.
@@ -51,13 +76,11 @@ class Side:
     def __init__(self, solution: Solution, is_slack: bool) -> None:
         self.solution = solution
         self.is_slack = is_slack
-        self.presolved = solution.sdp.presolved
+        self.presolved, self._point = self._presolved_and_point()
         program = self.presolved.program
         self.program = program
 
-        # The original program's x, and then the presolved program's x, y and slack.
-        point = solution.point
-        self._point = solution.matrix.ravel().view(float) if point is None else point
+        # The presolved program's x, y and slack.
         self._x = program.hermitian_part(self.presolved.primal_forward(self._point))
         self._y = self.presolved.dual_forward(solution.dual)
         slack = program.slack(self._y)
@@ -70,10 +93,15 @@ class Side:
             own, other = self._x, slack
             axis_sizes, other_sizes = self._sizes.primal, self._sizes.dual
         self._units = program.layout.entry_sizes(axis_sizes)
-        self.values = program.blocks(own / self._units)
+        self._scaled = own / self._units
+        self.values = program.blocks(self._scaled)
         self.partners = program.blocks(other / program.layout.entry_sizes(other_sizes))
         # In these units the partner still has the product zero with `values`.
         self._opposites = program.blocks(other * self._units)
+
+    def _presolved_and_point(self) -> tuple[Presolved, Array]:
+        """The presolved program in which to judge, and the solution as an x of its original."""
+        return self.solution.sdp.presolved, self.solution.whole_point()
 
     @cached_property
     def presolved_blocks(self) -> dict[int, int]:
@@ -82,19 +110,17 @@ class Side:
         return {self.presolved.original_block(number): number for number in numbers}
 
     @cached_property
-    def _pairs(self) -> dict[int, _Pairs]:
+    def _pairs(self) -> dict[int, Pairs]:
         """The pairs of each matrix and of each second-order cone, by the cone's number."""
-        found = {}
-        for number, cone in enumerate(self.program.cones):
-            if cone.is_scalars:
-                continue
-            values = _scaled_spectrum(cone, self._weighted(number))[::-1]
-            partners = _scaled_spectrum(cone, self.partners[number])
-            error = max(self.solution.residuals.gap, float(np.abs(values * partners).max()))
-            rank = int(np.count_nonzero(are_positive(values, partners, error)))
-            nullity = max(rank, slack_nullity(partners, values, error))
-            found[number] = _Pairs(values, partners, error, rank, nullity)
-        return found
+        cones = enumerate(self.program.cones)
+        return {number: self._pairs_of(number) for number, cone in cones if not cone.is_scalars}
+
+    def _pairs_of(self, number: int) -> Pairs:
+        """The pairs of one presolved cone."""
+        cone = self.program.cones[number]
+        values = _scaled_spectrum(cone, self._weighted(number))[::-1]
+        partners = _scaled_spectrum(cone, self.partners[number])
+        return Pairs.of(values, partners, self.solution.residuals.gap)
 
     @property
     def highest_rank(self) -> int:
@@ -129,8 +155,7 @@ class Side:
 
         Without a `needed_rank`, each matrix needs the rank that its fixed entries force on it.
         """
-        sdp = self.solution.sdp
-        program = sdp.program
+        program = self.presolved.original
         x_blocks = program.blocks(self._point)
         slack_blocks = program.blocks(program.slack(self.solution.dual))
         if self.is_slack:
@@ -138,27 +163,22 @@ class Side:
         else:
             matrices, partners = x_blocks, slack_blocks
         fixed = program.blocks(fixed_entries(program, of_slack=self.is_slack))
+        names = self.solution.sdp.names
 
         reports = {}
         for number, cone in enumerate(program.cones):
-            if not cone.is_matrix:
-                continue
-            pairs = self._original_pairs(number, cone.order)
-            reports[number] = BlockReport(
-                name=sdp.names[number],
-                order=cone.order,
-                rank=pairs.rank,
-                needed_rank=needed_rank or forced_rank(fixed[number]),
-                nullity=pairs.nullity,
-                spectrum=frozen(np.linalg.eigvalsh(matrices[number])[::-1]),
-                slack_spectrum=frozen(np.linalg.eigvalsh(partners[number])),
-                scaled_spectrum=frozen(pairs.values),
-                scaled_slack_spectrum=frozen(pairs.partners),
-                error=pairs.error,
-            )
+            if cone.is_matrix:
+                needed = needed_rank or forced_rank(fixed[number])
+                report = self._report(number, matrices[number], partners[number])
+                reports[number] = replace(report, name=names[number], needed_rank=needed)
         return reports
 
-    def _original_pairs(self, original: int, order: int) -> _Pairs:
+    def _report(self, original: int, matrix: Any, partner: Any) -> BlockReport:
+        """The ranks and spectra of one original matrix, given in its own units with its partner."""
+        pairs = self._original_pairs(original, len(matrix))
+        return pairs.report(len(matrix), np.linalg.eigvalsh(matrix), np.linalg.eigvalsh(partner))
+
+    def _original_pairs(self, original: int, order: int) -> Pairs:
         """The pairs of an original matrix, with one for each direction that presolve removed.
 
         In those directions x is zero, and the slack can be as large as we like.
@@ -166,7 +186,7 @@ class Side:
         if original in self.presolved_blocks:
             pairs = self._pairs[self.presolved_blocks[original]]
         else:
-            pairs = _Pairs(np.zeros(0), np.zeros(0), self.solution.residuals.gap, rank=0, nullity=0)
+            pairs = Pairs(np.zeros(0), np.zeros(0), self.solution.residuals.gap, rank=0, nullity=0)
         removed = order - len(pairs.values)
         zeros, ones = np.zeros(removed), np.ones(removed)
         if self.is_slack:
@@ -197,18 +217,20 @@ class Side:
         if pairs.nullity > 1 or pairs.rank == 0:
             return np.inf
 
-        # Carry v vᴴ through presolve and the scaling, to compare it in the units of `values`.
-        starts = self.solution.sdp.program.starts
+        own, given = self._directions(original, number, vector)
+        sine = np.linalg.norm(given - own * np.vdot(own, given))
+        second_lowest = pairs.partners[1:].min(initial=np.inf)
+        return float(max(sine, np.sqrt(pairs.error / second_lowest)))
+
+    def _directions(self, original: int, number: int, vector: Array) -> tuple[Array, Array]:
+        """A matrix's top eigenvector and this vector, both of length 1 in the units of `values`."""
+        # Carry v vᴴ through presolve and the scaling.
+        starts = self.presolved.original.starts
         lifted = np.zeros(starts[-1])
         outer = np.outer(vector, vector.conj())
         lifted[starts[original] : starts[original + 1]] = outer.ravel().view(float)
         scaled = self.program.blocks(self.presolved.primal_forward(lifted) / self._units)[number]
-
-        own = _top_eigenvector(self.values[number])
-        given = _top_eigenvector(scaled)
-        sine = np.linalg.norm(given - own * np.vdot(own, given))
-        second_lowest = pairs.partners[1:].min(initial=np.inf)
-        return float(max(sine, np.sqrt(pairs.error / second_lowest)))
+        return _top_eigenvector(self.values[number]), _top_eigenvector(scaled)
 
     def bases(self, *, widest: bool) -> list[Any]:
         """For each cone, columns that span the face in which this side lies.
@@ -228,16 +250,26 @@ class Side:
                 found.append(sp.eye_array(cone.order, format="csc")[:, kept])
                 continue
             pairs = self._pairs[number]
-            width = pairs.nullity if widest else pairs.rank
-            if width > pairs.rank:  # the partner tells the directions apart in which this is zero
-                opposite = self._opposites[number]
-                values = values - opposite / (np.abs(opposite).max() or 1.0)
-            found.append(_leading_directions(cone, values, width))
+            found.append(self._basis(number, pairs.nullity if widest else pairs.rank))
         return found
+
+    def _basis(self, number: int, width: int) -> Array:
+        """So many columns that span a face of this cone, in which this side lies."""
+        values = self.values[number]
+        if width > self._pairs[number].rank:
+            # The partner tells the directions apart in which this side is zero.
+            opposite = self._opposites[number]
+            values = values - opposite / (np.abs(opposite).max() or 1.0)
+        return _leading_directions(self.program.cones[number], values, width)
+
+    @property
+    def knows_the_widest_face(self) -> bool:
+        """Whether `bases` can give the widest face, which holds every optimum."""
+        return True
 
     def optimum(self) -> Optimum:
         """This side as the point of a program, whose last cones are those of `program`."""
-        point = np.concatenate([block.ravel().view(float) for block in self.values])
+        point = self._scaled
         return self._slack_as_optimum(point) if self.is_slack else self._x_as_optimum(point)
 
     def _x_as_optimum(self, scaled_x: Array) -> Optimum:

@@ -60,6 +60,8 @@ def has_one_optimum(side: Side, numbers: list[int], with_free: bool = False) -> 
     presolved, solution = side.presolved, side.solution
     if solution.status is not Status.OPTIMAL or (side.is_slack and presolved.is_on_a_face):
         return False
+    if not side.knows_the_widest_face:
+        return False
     among = {side.presolved_blocks[k] for k in numbers if k in side.presolved_blocks}
     if with_free:
         if presolved.has_merged_variables:

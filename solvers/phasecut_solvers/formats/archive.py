@@ -52,7 +52,14 @@ _PLAIN_FIELDS = (
     "solve_time",
 )
 # Version 3 added these. In an older archive they keep their defaults.
-_LATER_FIELDS = ("presolve", "dual_objective", "value_error", "value_scale")
+_LATER_FIELDS = (
+    "presolve",
+    "dual_objective",
+    "value_error",
+    "value_scale",
+    "is_completed",
+    "choice",
+)
 _ORIGIN_FIELDS = ("source", "sign", "offset", "dualised", "names", "note")
 #: Another package names its kinds of problem and of relaxation by entry points of this group.
 ENTRY_POINT_GROUP = "phasecut.kinds"
@@ -104,6 +111,7 @@ def _stored_solution(solution: Solution) -> tuple[dict[str, Any], dict[str, Arra
     if solution.point is not None:
         facts["feasible_cost"] = solution.feasible_cost
         arrays["point"] = solution.point
+        arrays |= {f"factors.{place}": factor for place, factor in enumerate(solution.factors)}
     if solution.variables is not None and solution.duals is not None:
         facts["variables"] = list(solution.variables)
         facts["duals"] = len(solution.duals)
@@ -222,7 +230,7 @@ def _solution(sdp: SDP, facts: dict[str, Any], arrays: dict[str, Array]) -> Solu
     fields |= {name: tuple(facts.get(name, ())) for name in ("errors", "gaps")}
     fields |= {name: facts[name] for name in ("remark", *_LATER_FIELDS) if name in facts}
     if sdp.unit_diagonal is None:
-        fields["point"] = finite(arrays, "point", sdp.program.starts[-1])
+        fields |= _general_point(sdp, arrays)
         fields["feasible_cost"] = facts["feasible_cost"]
         factor_rows = None  # any number will do
         constraint_count = len(sdp.program.rhs)
@@ -245,6 +253,16 @@ def _solution(sdp: SDP, facts: dict[str, Any], arrays: dict[str, Array]) -> Solu
         history=tuple(map(_step, arrays["history"].tolist())),
         **fields,
     )
+
+
+def _general_point(sdp: SDP, arrays: dict[str, Array]) -> dict[str, Any]:
+    """The stored x of a general SDP, and the factors of any matrices that it holds on a pattern."""
+    if "factors.0" not in arrays:
+        return {"point": finite(arrays, "point", sdp.program.starts[-1])}
+    program = sdp.sparse_program
+    orders = [pattern.order for pattern in program.patterns.values()]
+    factors = [finite(arrays, f"factors.{k}", order, 2) for k, order in enumerate(orders)]
+    return {"point": finite(arrays, "point", program.starts[-1]), "factors": tuple(factors)}
 
 
 def _step(row: list[float]) -> Step | Round:

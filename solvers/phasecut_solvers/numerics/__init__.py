@@ -3,7 +3,18 @@
 from .cliques import NO_PARENT, Clique, clique_tree, elimination_flops, merged
 from .cones import KINDS, Cone, flat_row
 from .coupling import Coupling
+from .effort import step_flops
 from .equations import CANCELLED, Projector, redundancy
+from .factored import (
+    Factors,
+    factored_part,
+    on_patterns,
+    unfactored_part,
+    whole_blocks,
+    whole_vector,
+    with_factors,
+)
+from .factorisation import Unaffordable, factorise, is_proved_definite
 from .layout import Layout, Stack, axis_count
 from .linalg import (
     EPSILON,
@@ -21,6 +32,7 @@ from .linalg import (
     row_inner,
     unit_rows,
 )
+from .pattern import Pattern
 from .program import ConeProgram, program_from_rows
 from .spectra import (
     DENSE_SPECTRUM,
@@ -30,6 +42,8 @@ from .spectra import (
     lanczos,
     lowest_eigenvalue,
     lowest_eigenvalues,
+    lowest_ritz_pairs,
+    lowest_sparse_eigenvalues,
     row_sums,
     top_ritz_vector,
 )
@@ -45,9 +59,12 @@ __all__ = [
     "Cone",
     "ConeProgram",
     "Coupling",
+    "Factors",
     "Layout",
+    "Pattern",
     "Projector",
     "Stack",
+    "Unaffordable",
     "affords_gram_spectrum",
     "affords_lapack",
     "axis_count",
@@ -57,22 +74,33 @@ __all__ = [
     "clique_tree",
     "conjugate_gradients",
     "elimination_flops",
+    "factored_part",
+    "factorise",
     "flat_row",
     "frozen",
     "gram_spectrum",
     "hermitian_part",
     "inner",
+    "is_proved_definite",
     "is_semidefinite",
     "lanczos",
     "lowest_eigenvalue",
     "lowest_eigenvalues",
+    "lowest_ritz_pairs",
+    "lowest_sparse_eigenvalues",
     "merged",
+    "on_patterns",
     "phases",
     "program_from_rows",
     "psd_factor",
     "redundancy",
     "row_inner",
     "row_sums",
+    "step_flops",
     "top_ritz_vector",
+    "unfactored_part",
     "unit_rows",
+    "whole_blocks",
+    "whole_vector",
+    "with_factors",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .linalg import Array
+from .pattern import Pattern
 
 KINDS = ("free", "nonnegative", "second-order", "symmetric", "hermitian")
 
@@ -17,11 +18,13 @@ KINDS = ("free", "nonnegative", "second-order", "symmetric", "hermitian")
 class Cone(NamedTuple):
     """One block of variables: a vector of `order` entries, or a semidefinite matrix of that order.
 
-    A second-order cone holds the vectors (t, u) with ‖u‖ ≤ t.
+    A second-order cone holds the vectors (t, u) with ‖u‖ ≤ t. A matrix with a `pattern` has only
+    those of its entries in the vector.
     """
 
     kind: str
     order: int
+    pattern: Pattern | None = None
 
     @property
     def is_matrix(self) -> bool:
@@ -41,17 +44,26 @@ class Cone(NamedTuple):
     @property
     def dimension(self) -> int:
         """The length of its part of the vector."""
+        if self.pattern is not None:
+            return self.width * len(self.pattern)
         return self.width * self.order**2 if self.is_matrix else self.order
 
-    def shaped(self, part: Array) -> Array:
-        """View its part of the vector as an (n, n) matrix. A vector cone's part stays as it is."""
+    def shaped(self, part: Array) -> Any:
+        """View its part of the vector as an (n, n) matrix, which is sparse if it has a pattern.
+
+        A vector cone's part stays as it is.
+        """
         if not self.is_matrix:
             return part
         entries = np.ascontiguousarray(part).view(complex) if self.width == 2 else part
+        if self.pattern is not None:
+            return self.pattern.matrix(entries)
         return entries.reshape(self.order, self.order)
 
     def centre(self) -> Array:
         """The positions of the ones in its identity element, within its part of the vector."""
+        if self.pattern is not None:
+            return self.pattern.diagonal * self.width
         if self.is_matrix:
             return np.arange(self.order) * (self.order + 1) * self.width
         if self.kind == "free":

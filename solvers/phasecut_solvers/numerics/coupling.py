@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
+from ..support import fits
 from .cliques import Clique, clique_tree, elimination_flops, merged
 from .linalg import Array
 
@@ -17,8 +18,8 @@ from .linalg import Array
 _ALWAYS_DENSE = 700
 # With more than this share of its entries in use, the matrix counts as dense.
 _DENSE_SHARE = 0.2
-# QDLDL works on one number at a time. Each of its flops takes as long as this many of LAPACK's.
-_SCALAR_PENALTY = 30.0
+#: QDLDL works on one number at a time. Each of its flops takes as long as this many of LAPACK's.
+SCALAR_PENALTY = 30.0
 # What a front costs beside its arithmetic, in flops: once, and for each entry that it copies.
 _FRONT_FLOPS = 1e7
 _COPY_FLOPS = 150.0
@@ -65,6 +66,8 @@ def coupling_of(count: int, constraints: Array, cones: Array) -> Coupling:
     meetings = np.bincount(touches.indices).astype(float) ** 2
     if meetings.max() > _DENSE_SHARE * count**2 or meetings.sum() > count**2:
         return dense
+    if not fits(_SPARSE_BYTES * meetings.sum()):
+        return dense
     pattern = sp.csr_array(touches @ touches.T + sp.eye_array(count, dtype=bool))
     if pattern.nnz > _DENSE_SHARE * count**2:
         return dense
@@ -79,7 +82,7 @@ def coupling_of(count: int, constraints: Array, cones: Array) -> Coupling:
 
     assembly = _ENTRY_FLOPS * meetings.sum()
     arithmetic = sum(elimination_flops(len(each.own), len(each.separator)) for each in cliques)
-    scalar = Coupling("scalar", assembly + _SCALAR_PENALTY * arithmetic, memory(cliques), pattern)
+    scalar = Coupling("scalar", assembly + SCALAR_PENALTY * arithmetic, memory(cliques), pattern)
     fronts = merged(cliques, _front_flops)
     flops = sum(_front_flops(len(front.own), len(front.separator)) for front in fronts)
     by_fronts = Coupling("fronts", assembly + flops, memory(fronts), pattern, fronts)

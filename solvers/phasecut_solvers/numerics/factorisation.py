@@ -1,22 +1,28 @@
 """Prove a Hermitian matrix positive definite by a Cholesky factorisation, sparse or dense.
 
-A matrix with the small separators of a grid goes to SuperLU, under a minimum-degree ordering. Any
-other fills in, and a library's sparse code is slow on that. It is eliminated in rounds. Each takes
-rows of low degree no two of which touch, so its pivot block is diagonal and its Schur complement is
-one sparse product, whose cost is known beforehand. What has filled in goes to LAPACK.
+A matrix with small separators, such as a grid or a road map, goes to the library QDLDL. Any other
+fills in, and a library's sparse code is slow on that. It is eliminated in rounds. Each takes rows
+of low degree no two of which touch, so its pivot block is diagonal and its Schur complement is one
+sparse product, whose cost is known beforehand. What has filled in goes to LAPACK.
+
+In floating point, the factors are those of A + E. Row i of |E| adds up to no more than that of
+γ |L| D |Lᴴ|, where γ is the unit roundoff times the number of terms in that row of L (Higham, 2002,
+chapter 10). Each kind of factorisation gives these sums as its `rounding`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
-import scipy.sparse.linalg as spla
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..support import clock, fits, threads_for
-from .linalg import Array, cholesky, cholesky_solve
+from .cliques import clique_tree, elimination_flops
+from .coupling import SCALAR_PENALTY
+from .linalg import EPSILON, Array, cholesky, cholesky_solve
 
 # What one entry of a sparse product costs, in dense flops and in bytes.
 _ENTRY_FLOPS = 600.0
@@ -34,9 +40,17 @@ _GRID_FROM = 1000
 _GRID_ROW_ENTRIES = 30
 # if it can be renumbered so that they lie within this many times √n of the diagonal.
 _GRID_WIDTH = 4
-# What SuperLU then needs for each entry: bytes, and dense flops over √n.
+# What QDLDL then needs for each entry: bytes, and dense flops over √n.
 _GRID_BYTES = 1500.0
 _GRID_FLOPS = 500.0
+# Another matrix may have small separators too, if its band is within this share of its order.
+_WIDEST_BAND = 0.25
+# It goes to QDLDL if that takes at most this share of the time of a dense factorisation.
+_SHARE_OF_DENSE = 0.1
+# A sum of k terms in a factorisation is allowed the error of k and this many more roundings.
+_EXTRA_ROUNDINGS = 4
+# A proof lowers the diagonal by this many times the rounding errors of a first factorisation.
+_ROUNDING_MARGIN = 1.25
 
 
 class Unaffordable(Exception):
@@ -96,13 +110,57 @@ class Factorisation:
             solved = whole
         return solved
 
+    def rounding(self) -> Array:
+        """Return (n,) bounds on the sums of the rounding errors in each row."""
+        order = len(self.root) + sum(len(step.taken) for step in self.rounds)
+        sums, terms = np.zeros(order), np.ones(order)
+        rows = np.arange(order)
+        for step in self.rounds:
+            sizes = abs(step.multipliers)
+            weights = step.pivots * (1 + sizes.sum(axis=0))
+            sums[rows[step.taken]] += weights
+            rows = rows[step.rest]
+            sums[rows] += sizes @ weights
+            terms[rows] += np.diff(sizes.indptr)
+        sizes = np.abs(self.root)
+        sums[rows] += sizes @ sizes.sum(axis=0)
+        terms[rows] += np.arange(len(rows))
+        width = self.root.itemsize / 8  # complex arithmetic rounds more often
+        return width * EPSILON * (terms + _EXTRA_ROUNDINGS) * sums
 
-@dataclass(frozen=True)
+
 class SparseFactorisation:
-    """A factorisation by SuperLU, whose `solve` and `size` mean what they do in `Factorisation`."""
+    """A factorisation by QDLDL, with the members of `Factorisation`.
 
-    solve: Callable[[Array], Array]
-    size: int
+    QDLDL takes only real matrices. So a complex A is given to it as [[Re A, -Im A], [Im A, Re A]],
+    which has the same eigenvalues.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        self._is_complex = matrix.dtype.kind == "c"
+        if self._is_complex:
+            matrix = sp.block_array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
+        self._solver = qdldl.Solver(sp.triu(matrix, format="csc"), upper=True)
+        self._lower, self._pivots, self._order = self._solver.factors()
+        self.size = 4 * self._lower.nnz
+        self.is_definite = bool(np.all(self._pivots > 0))
+
+    def solve(self, right: Array) -> Array:
+        """Return A⁻¹ B for an (n, k) array B."""
+        if not self._is_complex:
+            return np.apply_along_axis(self._solver.solve, 0, right)
+        both = np.apply_along_axis(self._solver.solve, 0, np.vstack([right.real, right.imag]))
+        return both[: len(right)] + 1j * both[len(right) :]
+
+    def rounding(self) -> Array:
+        """Return (n,) bounds on the sums of the rounding errors in each row."""
+        order = len(self._pivots)
+        sizes = abs(sp.csc_array(self._lower)) + sp.eye_array(order, format="csc")
+        sums = sizes @ (self._pivots * sizes.sum(axis=0))
+        terms = np.bincount(sizes.indices, minlength=order)
+        bounds = np.empty(order)
+        bounds[self._order] = EPSILON / 2 * (terms + _EXTRA_ROUNDINGS) * sums
+        return bounds.reshape(2, -1).max(axis=0) if self._is_complex else bounds
 
 
 def factorise(matrix: Any) -> Factorisation | SparseFactorisation | None:
@@ -112,38 +170,72 @@ def factorise(matrix: Any) -> Factorisation | SparseFactorisation | None:
     """
     if sp.issparse(matrix):
         matrix = sp.csr_array(matrix)
-        if _is_like_a_grid(matrix):
-            return _by_superlu(matrix)
+        flops = _flops_with_small_separators(matrix)
+        if flops is not None:
+            return _by_qdldl(matrix, flops)
     return _by_rounds(matrix)
 
 
-def _is_like_a_grid(matrix: Any) -> bool:
-    """Whether a large sparse matrix can be renumbered into a band of width about √n."""
-    order = matrix.shape[0]
-    if order < _GRID_FROM or matrix.nnz > _GRID_ROW_ENTRIES * order:
+def is_proved_definite(matrix: Any) -> bool:
+    """Whether a sparse Hermitian matrix is proved definite, with every rounding error allowed for.
+
+    A first factorisation shows how large those errors are. A second, with the diagonal lowered by
+    more than that, is the proof. False means only that there is none.
+    """
+    try:
+        first = factorise(matrix)
+        if first is None:
+            return False
+        lowering_error = EPSILON * matrix.diagonal().real
+        allowance = _ROUNDING_MARGIN * first.rounding() + lowering_error
+        second = factorise(matrix - sp.diags_array(allowance))
+    except Unaffordable:
         return False
+    return second is not None and bool(np.all(second.rounding() + lowering_error <= allowance))
+
+
+def _flops_with_small_separators(matrix: Any) -> float | None:
+    """What QDLDL would take, in dense flops, or None if the matrix is small or would fill in."""
+    order = matrix.shape[0]
+    if order < _GRID_FROM or matrix.nnz > _WIDEST_BAND * order**2:
+        return None
     place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
     entries = matrix.tocoo()
-    bandwidth = np.abs(place[entries.row] - place[entries.col]).max(initial=0)
-    return bool(bandwidth**2 <= _GRID_WIDTH**2 * order)
+    bandwidth = float(np.abs(place[entries.row] - place[entries.col]).max(initial=0))
+    width = matrix.dtype.itemsize / 8  # real numbers in an entry
+    if bandwidth**2 <= _GRID_WIDTH**2 * order and matrix.nnz <= _GRID_ROW_ENTRIES * order:
+        return _GRID_FLOPS * width**3 * matrix.nnz * order**0.5
+    if bandwidth > _WIDEST_BAND * order:
+        return None
+    matrix.sort_indices()
+    arrays = matrix.indptr.astype(np.int64).tobytes(), matrix.indices.astype(np.int64).tobytes()
+    flops = SCALAR_PENALTY * _elimination_flops(*arrays)
+    return width**3 * flops if flops < _SHARE_OF_DENSE * elimination_flops(order, 0) else None
 
 
-def _by_superlu(matrix: Any) -> SparseFactorisation | None:
-    """Factorise by SuperLU, or return None if the matrix is not positive definite."""
-    order = matrix.shape[0]
-    entries = matrix.nnz * matrix.dtype.itemsize / 8  # a complex entry counts twice
-    if not fits(_GRID_BYTES * entries) or not clock.affords(_GRID_FLOPS * entries * order**0.5):
+@lru_cache(2)  # a solve and its proof factorise many matrices with one or two patterns
+def _elimination_flops(row_starts: bytes, columns: bytes) -> float:
+    """The flops of a sparse factorisation, for the pattern with these arrays of the CSR format."""
+    indptr, indices = np.frombuffer(row_starts, np.int64), np.frombuffer(columns, np.int64)
+    order = len(indptr) - 1
+    pattern = sp.csr_array((np.ones(len(indices)), indices, indptr), (order, order))
+    cliques = clique_tree(pattern + pattern.T, largest=_WIDEST_BAND * order)
+    if cliques is None:
+        return np.inf
+    return sum(elimination_flops(len(each.own), len(each.separator)) for each in cliques)
+
+
+def _by_qdldl(matrix: Any, flops: float) -> SparseFactorisation | None:
+    """Factorise by QDLDL, or return None if the matrix is not positive definite."""
+    if not matrix.diagonal().real.min() > 0:
+        return None
+    if not fits(_GRID_BYTES * matrix.nnz * matrix.dtype.itemsize / 8) or not clock.affords(flops):
         raise Unaffordable
     try:
-        lu = spla.splu(
-            matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:  # exactly singular
+        factors = SparseFactorisation(matrix)
+    except (RuntimeError, ValueError):  # a pivot is zero
         return None
-    # With its pivots on the diagonal, L U is L D Lᴴ.
-    if not np.array_equal(lu.perm_r, lu.perm_c) or not np.all(lu.U.diagonal().real > 0):
-        return None
-    return SparseFactorisation(lu.solve, 4 * lu.nnz)
+    return factors if factors.is_definite else None
 
 
 def _by_rounds(matrix: Any) -> Factorisation | None:

@@ -8,11 +8,14 @@ keeps every cone, since X ⪰ 0 exactly when D X D ⪰ 0.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .cones import Cone
 from .linalg import Array, cholesky
+from .spectra import is_semidefinite, lowest_eigenvalue
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,31 @@ class Stack:
             return slice(self.starts[0], self.starts[0] + self.cone.dimension)
         return (self.starts[:, None] + np.arange(self.cone.dimension)).ravel()
 
-    def of(self, vector: Array) -> Array:
-        """Its part of a vector: (k, n, n) matrices, or (k, n) vectors."""
+    def of(self, vector: Array) -> Any:
+        """Its part of a vector: (k, n, n) matrices, or (k, n) vectors.
+
+        A matrix with a pattern is alone in its stack, and is given as one sparse (n, n) array.
+        """
         part = np.ascontiguousarray(vector[self.columns])
+        if self.cone.pattern is not None:
+            return self.cone.shaped(part)
         if not self.cone.is_matrix:
             return part.reshape(-1, self.cone.order)
         entries = part.view(complex) if self.cone.width == 2 else part
         return entries.reshape(-1, self.cone.order, self.cone.order)
+
+    def entry_axes(self) -> tuple[Array, Array]:
+        """The axis of the row, and that of the column, of each of its entries."""
+        cone = self.cone
+        axes = self.axes.astype(np.int32)
+        if cone.pattern is not None:
+            rows, columns = axes[0, cone.pattern.rows], axes[0, cone.pattern.columns]
+            return np.repeat(rows, cone.width), np.repeat(columns, cone.width)
+        left = np.repeat(axes, cone.dimension // axes.shape[1])
+        if not cone.is_matrix:
+            return left, left
+        one_row = np.repeat(axes, cone.width, axis=1)
+        return left, np.tile(one_row, cone.order).ravel()
 
 
 class Layout:
@@ -57,8 +78,6 @@ class Layout:
     stacks : list of Stack
     first_axes : (cones + 1,) array
         Each cone's first axis, and then the number of axes.
-    left, right : (N,) arrays
-        Entry (j, k) of a matrix has the axes j and k. Any other entry has its one axis twice.
     diagonal : (axes,) array
         The entry that gives an axis its size: a diagonal entry, or the t of a second-order cone.
     """
@@ -68,25 +87,31 @@ class Layout:
         self.first_axes = np.cumsum([0, *(axis_count(cone) for cone in cones)])
         self.axis_count = int(self.first_axes[-1])
         self.stacks = _stacks(cones, starts, self.first_axes)
-        self.left = np.empty(starts[-1], np.int32)
-        self.right = np.empty(starts[-1], np.int32)
+        self._length = int(starts[-1])
         self.diagonal = np.empty(self.axis_count, np.int64)
         for stack in self.stacks:
-            cone = stack.cone
-            axes = stack.axes.astype(np.int32)
-            per_axis = cone.dimension // axes.shape[1]
-            self.left[stack.columns] = np.repeat(axes, per_axis)
-            if cone.is_matrix:
-                one_row = np.repeat(axes, cone.width, axis=1)
-                self.right[stack.columns] = np.tile(one_row, cone.order).ravel()
-                self.diagonal[axes] = stack.starts[:, None] + cone.centre()
+            if stack.cone.is_matrix:
+                self.diagonal[stack.axes] = stack.starts[:, None] + stack.cone.centre()
             else:
-                self.right[stack.columns] = self.left[stack.columns]
-                self.diagonal[axes[:, 0]] = stack.starts
+                self.diagonal[stack.axes[:, 0]] = stack.starts
 
-    def axes_at(self, columns: Array) -> tuple[Array, Array]:
-        """Return the two axes of the entries at these places in the vector."""
-        return self.left[columns], self.right[columns]
+    @cached_property
+    def _entry_axes(self) -> Array:
+        """`left` and `right`. They are as long as the vector, and so are made only on demand."""
+        both = np.empty((2, self._length), np.int32)
+        for stack in self.stacks:
+            both[0, stack.columns], both[1, stack.columns] = stack.entry_axes()
+        return both
+
+    @property
+    def left(self) -> Array:
+        """(N,) the axis j of each entry (j, k) of a matrix, or the one axis of any other entry."""
+        return self._entry_axes[0]
+
+    @property
+    def right(self) -> Array:
+        """(N,) the axis k of each entry (j, k) of a matrix, or the one axis of any other entry."""
+        return self._entry_axes[1]
 
     def entry_sizes(self, axis_sizes: Array) -> Array:
         """Return the (N,) sizes √(sⱼ sₖ) of the entries (j, k), from the sizes s of the axes.
@@ -111,10 +136,15 @@ class Layout:
         """Return for each axis how far the vector lies outside that axis's cone, or 0 if inside.
 
         That is -λ_min for a matrix, ‖u‖ - t for a second-order cone, and -x for a variable x ≥ 0.
+        A matrix with a pattern is taken to be zero elsewhere, as a dual slack is.
         """
         found = np.zeros(self.axis_count)
         for stack in self.stacks:
             values = stack.of(vector)
+            if stack.cone.pattern is not None:
+                if values.data.any() and not is_semidefinite(values):
+                    found[stack.axes] = -lowest_eigenvalue(values, 0.0).bound
+                continue
             if stack.cone.is_matrix and len(values) == 1 and cholesky(values[0]) is not None:
                 continue  # this is several times as fast as the eigenvalues
             if stack.cone.is_matrix:

@@ -6,7 +6,7 @@ K is a product of cones. The dual maximises bᵀy with the slack z = c - Aᵀy i
 x is free.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from .cones import KINDS, Cone
 from .coupling import Coupling, coupling_of
 from .layout import Layout
 from .linalg import Array, frozen
+from .pattern import Pattern
 
 
 class Positions(NamedTuple):
@@ -112,7 +113,7 @@ class ConeProgram:
         A matrix whose data are block diagonal is several smaller ones, each with its own label.
         """
         count = self.layout.axis_count
-        joined = self.layout.axes_at(self.rows.col)
+        joined = self.axes_at(self.rows.col)
         graph = sp.csr_array((np.ones(self.rows.nnz, bool), joined), (count, count))
         return connected_components(graph, directed=False)[1]
 
@@ -120,7 +121,7 @@ class ConeProgram:
     def coupling(self) -> Coupling:
         """How sparse the Schur matrix of an interior-point step is, and how to factorise it."""
         entries = sp.coo_array(self.constraints)
-        axes, _ = self.layout.axes_at(entries.col)
+        axes, _ = self.axes_at(entries.col)
         return coupling_of(len(self.rhs), entries.row, self.components[axes])
 
     @cached_property
@@ -160,7 +161,7 @@ class ConeProgram:
             objective=min(1, largest_cost * self.natural_size),
         )
 
-    def blocks(self, vector: Array) -> list[Array]:
+    def blocks(self, vector: Array) -> list[Any]:
         """Split an (N,) vector into one array per cone: a matrix, or a shorter vector."""
         pieces = np.split(vector, self.starts[1:-1])
         return [cone.shaped(piece) for cone, piece in zip(self.cones, pieces, strict=True)]
@@ -189,7 +190,11 @@ class ConeProgram:
         """The vector with each matrix A replaced by (A + Aᴴ) / 2."""
         vector = vector.copy()
         for stack in self.layout.stacks:
-            if stack.cone.is_matrix:
+            if stack.cone.pattern is not None:
+                entries = stack.of(vector).data
+                mean = (entries + entries[stack.cone.pattern.mirror].conj()) / 2
+                vector[stack.columns] = mean.view(float)
+            elif stack.cone.is_matrix:
                 matrices = stack.of(vector)
                 mean = (matrices + matrices.conj().swapaxes(1, 2)) / 2
                 vector[stack.columns] = mean.ravel().view(float)
@@ -203,18 +208,30 @@ class ConeProgram:
         entry, part = np.divmod(columns - self.starts[block], width)
         row = np.where(is_matrix, entry // order, entry)
         column = np.where(is_matrix, entry % order, entry)
+        for number, pattern in self.patterns.items():
+            here = block == number
+            row[here], column[here] = pattern.rows[entry[here]], pattern.columns[entry[here]]
         return Positions(block, row, column, part)
 
-    def patterns(self) -> Iterator[tuple[int, Any]]:
-        """Each matrix block's number, and the entries of its slack that can be non-zero."""
-        at = self.locate(np.unique(self.rows.col))
-        ends = np.searchsorted(at.block, np.arange(len(self.cones) + 1))
-        for number, cone in enumerate(self.cones):
-            if cone.is_matrix:
-                in_block = slice(ends[number], ends[number + 1])
-                rows, columns = at.row[in_block], at.column[in_block]
-                shape = (cone.order, cone.order)
-                yield number, sp.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+    def axes_at(self, columns: Array) -> tuple[Array, Array]:
+        """The layout's `left` and `right` for these entries alone, however long the vector is."""
+        at = self.locate(columns)
+        has_one_axis = np.array([cone.kind == "second-order" for cone in self.cones])[at.block]
+        first = self.layout.first_axes[at.block]
+        return first + at.row * ~has_one_axis, first + at.column * ~has_one_axis
+
+    @cached_property
+    def patterns(self) -> dict[int, Pattern]:
+        """The pattern of each cone that has one, by the cone's number."""
+        return {k: cone.pattern for k, cone in enumerate(self.cones) if cone.pattern is not None}
+
+    def used_entries(self, number: int) -> Pattern:
+        """The entries of one matrix block that the data use, with its diagonal."""
+        columns = self.rows.col
+        at = self.locate(
+            columns[(self.starts[number] <= columns) & (columns < self.starts[number + 1])]
+        )
+        return Pattern.around(self.cones[number].order, at.row, at.column)
 
     def symmetrised(self) -> "ConeProgram":
         """The same problem, with the Hermitian part of each matrix in the data."""

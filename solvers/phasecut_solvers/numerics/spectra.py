@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg as sla
 import scipy.sparse as sp
+import scipy.sparse.linalg as spla
 
-from ..support import clock, fits, threads_for
+from ..support import clock, fits, quiet_peers, threads_for
 from .factorisation import Unaffordable, factorise
 from .linalg import Array, hermitian_part
 
@@ -43,6 +44,8 @@ _RITZ_RESTARTS = 20
 _RITZ_STEPS = 12
 # The estimated relative error of its Ritz value at which those runs stop.
 _RITZ_TOLERANCE = 1e-22
+# The steps of LOBPCG that estimate the lowest eigenvalues.
+_LOBPCG_STEPS = 40
 # Lanczos has found an invariant subspace when only this share of an image lies outside its basis.
 _BREAKDOWN = 1e-13
 
@@ -144,10 +147,32 @@ def lowest_eigenvalues(matrix: Any, count: int) -> Array:
     values = np.empty(0)
     with threads_for(order):
         if order > DENSE_SPECTRUM:
-            values = _by_subspace_iteration(matrix, count)
+            values = lowest_sparse_eigenvalues(matrix, count)
         if len(values) < count and order <= _DENSE_AT_NEED and affords_lapack(matrix):
             return _dense_pairs(matrix, count)[0]
     return values
+
+
+def lowest_ritz_pairs(
+    matrix: Any, count: int, rng: np.random.Generator, guesses: Array | None = None
+) -> tuple[Array, Array]:
+    """Estimate the lowest eigenvalues from above, ascending, with their (n, count) vectors.
+
+    A large matrix gets a few steps of LOBPCG (Knyazev, 2001) from the guesses. That is far cheaper
+    than a factorisation, but it proves nothing, and can miss an eigenvalue.
+    """
+    order = matrix.shape[0]
+    if order <= DENSE_BOUND:
+        return _dense_pairs(matrix, min(count, order))
+    start = rng.standard_normal((order, count)).astype(matrix.dtype) / np.sqrt(order)
+    if guesses is not None:
+        start[:, : guesses.shape[1]] = guesses + _RESTART_NOISE * start[:, : guesses.shape[1]]
+    with quiet_peers():  # it warns that so few steps have not converged
+        values, vectors = spla.lobpcg(
+            matrix, start, largest=False, tol=1e-14, maxiter=_LOBPCG_STEPS
+        )
+    ascending = np.argsort(values)
+    return values[ascending], vectors[:, ascending]
 
 
 def affords_lapack(matrix: Any) -> bool:
@@ -230,17 +255,17 @@ def lanczos(
     return float(values[-1]), ritz_vector, residual**2 / separation
 
 
-def _by_subspace_iteration(matrix: Any, count: int) -> Array:
+def lowest_sparse_eigenvalues(matrix: Any, count: int, ceiling: float = np.inf) -> Array:
     """Return those of the lowest `count` eigenvalues that converge, by block inverse iteration.
 
     Single vectors cannot replace the block: a Krylov sequence holds one eigenvector of a multiple
-    eigenvalue, and misses the others.
+    eigenvalue, and misses the others. A `ceiling` near the lowest eigenvalue saves finding that.
     """
     order = matrix.shape[0]
     norm = float(row_sums(matrix).max()) or 1.0
     width = min(2 * count + 10, order)
     try:
-        shift = lowest_eigenvalue(matrix).bound - _CONVERGED * norm
+        shift = lowest_eigenvalue(matrix, ceiling).bound - _CONVERGED * norm
         inverse = factorise(_shifted(matrix, shift))
     except Unaffordable:
         inverse = None

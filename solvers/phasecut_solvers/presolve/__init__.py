@@ -1,5 +1,14 @@
 """The stage between a problem and its solver: steps that change no optimum, each with its undo."""
 
-from .pipeline import Presolved, presolve
+from .completion import of_lowest_rank
+from .pipeline import Presolved, presolve, presolve_in_cliques, with_patterns
+from .splitting import cliques_of
 
-__all__ = ["Presolved", "presolve"]
+__all__ = [
+    "Presolved",
+    "cliques_of",
+    "of_lowest_rank",
+    "presolve",
+    "presolve_in_cliques",
+    "with_patterns",
+]

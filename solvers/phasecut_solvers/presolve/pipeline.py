@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Array, ConeProgram
+from ..numerics import Array, ConeProgram, Factors, on_patterns, step_flops
 from ..support import threads_for
 from .centring import centred
 from .faces import Face, plain_face
 from .redundant import RedundantEquations, redundant_variables
 from .scaling import Scaling, scaled_by_data, scaled_by_solution
 from .split_variables import merged_variables
+from .splitting import Splitting, clique_flops, cliques_of
 from .steps import Step, VariableSelection
 
 # Restricting to one face can reveal another, as x₁ = 0 does in x₂ - x₁ + x₃ = 0. So the search is
 # repeated, up to this many times.
 _MOST_FACES = 8
+# Cliques must make a step this many times as fast. They cost accuracy, as their equations are
+# nearly dependent at an optimum of low rank.
+_LEAST_GAIN = 5.0
+# Cliques whose step would take more flops than this, about a minute, are not even built.
+_MOST_CLIQUE_FLOPS = 3e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,11 @@ class Presolved:
         return self.steps[-1].program
 
     @property
+    def original(self) -> ConeProgram:
+        """The program before the first step."""
+        return self.centring.before
+
+    @property
     def summary(self) -> str:
         """What was done, in words."""
         return ", ".join(step.summary for step in self.steps if step.summary)
@@ -68,6 +79,11 @@ class Presolved:
     def is_on_a_face(self) -> bool:
         """Whether a step restricted the cones to one of their faces."""
         return any(isinstance(step, Face) for step in self.reductions)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether a step replaced the matrices with a pattern by their cliques."""
+        return any(isinstance(step, Splitting) for step in self.reductions)
 
     @property
     def has_merged_variables(self) -> bool:
@@ -133,6 +149,20 @@ class Presolved:
             x = step.primal_back(x)
         return x
 
+    def factors_back(self, x: Array, factors: Factors, accuracy: float) -> tuple[Factors, float]:
+        """Return the factors of the original's matrices with a pattern, at this point of `program`.
+
+        Cliques are completed to a factor, to this accuracy if they allow it. The second result is
+        the relative error that this has made.
+        """
+        miss = 0.0
+        for step in reversed(self.reductions):
+            if isinstance(step, Splitting):
+                factors, misses = zip(*step.completion(x, accuracy), strict=True)
+                miss = max(misses)
+            x = step.primal_back(x)
+        return self.scaling.factors_back(factors), miss
+
     def primal_remainder(self, x: Array) -> Array:
         """Return what `primal_back` loses to rounding, as a vector to add to its result.
 
@@ -165,28 +195,59 @@ class Presolved:
         return scaled_by_solution(self.program, x, y)
 
 
+def with_patterns(program: ConeProgram) -> ConeProgram:
+    """Return the program with patterns for its large sparse matrices, or else itself.
+
+    One that needs centring keeps its whole matrices, since moving the origin fills them in.
+    """
+    sparse = on_patterns(program)
+    return program if sparse is program or centred(program).summary else sparse
+
+
 def presolve(program: ConeProgram) -> Presolved:
     """Centre, scale, restrict to plain faces, merge split variables, and drop what is redundant.
 
-    Scaling comes early, so that no later step depends on the units that the data came in.
+    Scaling comes early, so that no later step depends on the units that the data came in. Centring
+    and faces need whole matrices, and are left out for a program with patterns.
     """
     began = time.perf_counter()
     with threads_for(len(program.rhs)):
-        centring = centred(program)
-        scaling = scaled_by_data(centring.program)
-        steps: list[Step] = []
-        reduced = scaling.program
-        for _ in range(_MOST_FACES):
-            face = plain_face(reduced)
-            if not face.summary:
-                break
-            steps.append(face)
-            reduced = face.program
-        merging = merged_variables(reduced)
-        equations = RedundantEquations(merging.program)
-        variables, unbounded_ray = redundant_variables(equations.program)
-        steps.extend([merging, equations, variables])
+        centring = Step(program) if program.patterns else centred(program)
+        return _reduced(centring, scaled_by_data(centring.program), [], began)
+
+
+def presolve_in_cliques(program: ConeProgram) -> Presolved | None:
+    """Presolve a program with patterns, and split those into cliques; or None if that gains little."""
+    if not program.patterns or len(program.rhs) == 0:
+        return None
+    began = time.perf_counter()
+    affordable = step_flops(program) / _LEAST_GAIN
+    cliques = {number: cliques_of(pattern) for number, pattern in program.patterns.items()}
+    split = [each for tree in cliques.values() if len(tree) > 1 for each in tree]
+    rough_flops = sum(clique_flops(len(each.own), len(each.separator)) for each in split)
+    if not split or rough_flops > min(affordable, _MOST_CLIQUE_FLOPS):
+        return None
+    with threads_for(len(program.rhs)):
+        scaling = scaled_by_data(program)
+        presolved = _reduced(Step(program), scaling, [Splitting(scaling.program, cliques)], began)
+    if step_flops(presolved.program) > affordable:
+        return None
+    return presolved
+
+
+def _reduced(centring: Step, scaling: Scaling, steps: list[Step], began: float) -> Presolved:
+    """Follow these steps with those that make the program smaller. Presolve began at `began`."""
+    reduced = [scaling, *steps][-1].program
+    for _ in range(0 if reduced.patterns else _MOST_FACES):
+        face = plain_face(reduced)
+        if not face.summary:
+            break
+        steps.append(face)
+        reduced = face.program
+    merging = merged_variables(reduced)
+    equations = RedundantEquations(merging.program)
+    variables, unbounded_ray = redundant_variables(equations.program)
     # A step without a summary changed nothing.
-    reductions = tuple(step for step in steps if step.summary)
+    reductions = tuple(step for step in (*steps, merging, equations, variables) if step.summary)
     seconds = time.perf_counter() - began
     return Presolved(centring, scaling, reductions, equations.ray, unbounded_ray, seconds)

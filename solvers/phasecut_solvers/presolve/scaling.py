@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, ConeProgram, program_from_rows
+from ..numerics import Array, ConeProgram, Factors, program_from_rows
 from .fitting import Entries, Exponents, Limits, fitted_exponents, limits_in
 from .steps import Step
 
@@ -147,6 +147,20 @@ class Scaling(Step):
     def primal_forward(self, x: Array) -> Array:
         """Return X̂ = D⁻¹ X D⁻¹, the same point in the scaled units."""
         return self._axes.unrotated(self._axes.rotated(x) / self._column_factors())
+
+    def factors_back(self, factors: Factors) -> Factors:
+        """Return V = D V̂ for the factor of each matrix with a pattern."""
+        return tuple(V * D for V, D in zip(factors, self._factor_scales(), strict=False))
+
+    def factors_forward(self, factors: Factors) -> Factors:
+        """Return V̂ = D⁻¹ V, which undoes `factors_back`."""
+        return tuple(V / D for V, D in zip(factors, self._factor_scales(), strict=False))
+
+    def _factor_scales(self) -> list[Array]:
+        """The diagonal of D for each matrix with a pattern, as an (n, 1) column."""
+        first_axes = self.before.layout.first_axes
+        scales = np.exp2(self._axis_exponents)[:, None]
+        return [scales[first_axes[k] : first_axes[k + 1]] for k in self.before.patterns]
 
     def dual_back(self, y: Array, is_ray: bool) -> Array:
         """A multiplier has the unit of the cost over that of its constraint."""

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics import KINDS, Array, Cone, ConeProgram, frozen, program_from_rows
-from ..presolve import Presolved, presolve
+from ..presolve import Presolved, presolve, presolve_in_cliques, with_patterns
 from ..support import UnsupportedError, require_choice
 from .assembly import assembled
 from .declaring import in_own_sense
@@ -132,8 +132,27 @@ class SDP:
 
     @cached_property
     def presolved(self) -> Presolved:
-        """Its program after presolve, worked out once."""
+        """Its program after presolve, with whole matrices."""
         return presolve(self.program)
+
+    @cached_property
+    def sparse_program(self) -> ConeProgram:
+        """Its program with patterns for any large sparse matrices, or else `program` itself."""
+        return with_patterns(self.program)
+
+    @cached_property
+    def sparse_presolved(self) -> Presolved:
+        """Its `sparse_program` after presolve, for a back end that works on factors."""
+        if self.sparse_program is self.program:
+            return self.presolved
+        return presolve(self.sparse_program)
+
+    @cached_property
+    def in_cliques(self) -> Presolved | None:
+        """Its `sparse_program` after presolve, with the patterns split into cliques if that pays."""
+        if self.unit_diagonal is not None:  # its back ends and checks need no presolve
+            return None
+        return presolve_in_cliques(self.sparse_program)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..numerics import EPSILON, Array, frozen
+from ..numerics import (
+    EPSILON,
+    Array,
+    ConeProgram,
+    Factors,
+    frozen,
+    psd_factor,
+    whole_blocks,
+    whole_vector,
+)
 from ..support import html_table, text_table
 from .general import SDP
 from .status import Status
@@ -74,6 +83,8 @@ class Answer:
     gaps: tuple[float, ...] = ()
     formulation: str = "as-written"
     message: str = ""
+    #: For a program with patterns, which only `lowrank` is given: the factors of `point`.
+    factors: Factors = ()
 
     @property
     def witnesses(self) -> list[tuple[Array, Array]]:
@@ -145,6 +156,8 @@ class Solution:
         A back end that hides its iterates gives the last one alone.
     presolve : str
         What presolve did, in words. Empty where the back end was given the problem as it stands.
+    choice : str
+        Why "auto" chose this back end, and what it tried before. Empty if you named one.
     remark : str
         What `tighten` or `reduce_rank` found, in words.
     gaps : tuple of float
@@ -184,6 +197,11 @@ class Solution:
     dual_objective: float = field(default=np.nan, repr=False)
     value_error: float = field(default=np.nan, repr=False)
     value_scale: float = field(default=np.nan, repr=False)
+    #: The factors of large sparse matrices. With them, `point` is an x of `sdp.sparse_program`.
+    factors: Factors = field(default=(), repr=False)
+    #: Whether those factors were completed from the cliques that the back end solved for.
+    is_completed: bool = field(default=False, repr=False)
+    choice: str = ""
 
     @cached_property
     def matrix(self) -> Array:
@@ -192,10 +210,28 @@ class Solution:
 
     @property
     def blocks(self) -> list[Array]:
-        """The value of each block: a matrix or a vector."""
+        """The value of each block: a dense matrix, however large it is, or a vector."""
         if self.point is None:
             return [self.matrix]
-        return self.sdp.program.blocks(self.point)[: len(self.sdp.names)]
+        return whole_blocks(self.program, self.point, self.factors)[: len(self.sdp.names)]
+
+    @property
+    def program(self) -> ConeProgram:
+        """The program of which `point` is an x."""
+        return self.sdp.sparse_program if self.factors else self.sdp.program
+
+    def whole_point(self) -> Array:
+        """The x of `sdp.program`, with every entry of every matrix."""
+        if self.point is None:
+            return self.matrix.ravel().view(float)
+        return whole_vector(self.program, self.point, self.factors)
+
+    def factor_of(self, number: int) -> Array:
+        """A factor of the matrix with this block number, without forming a large one."""
+        if self.point is None:
+            return self.factor
+        own = dict(zip(self.program.patterns, self.factors, strict=True))
+        return own[number] if number in own else psd_factor(self.program.blocks(self.point)[number])
 
     @property
     def upper_bound(self) -> float:

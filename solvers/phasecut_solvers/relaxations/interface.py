@@ -160,9 +160,7 @@ class Relaxation(ABC):
             return psd_factor(in_model)
         if self.is_on_our_slack(sdp):
             return psd_factor(sdp.program.blocks(sdp.program.slack(solution.dual))[number])
-        if sdp.unit_diagonal is not None:
-            return solution.factor
-        return psd_factor(solution.blocks[number])
+        return solution.factor_of(number)
 
     def _phasecut_matrix_in_model(self, solution: Solution, name: str) -> Array | None:
         """The matrix as a CVXPY model has it, which may be a rescaling of our block."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics import Array, phases, psd_factor
+from ..numerics import Array, phases
 from ..problems import SDP, Origin, Solution, rounded_up
 from ..support import InputError, clock, text_table, threads_for
 from .interface import Relaxation
@@ -137,7 +137,7 @@ class Lifted(Relaxation):
         """For each lifted matrix, the vectors of all these roundings, one to a row."""
         found = []
         for number, matrix in enumerate(self.problem.matrices):
-            factor = solution.factor if number == 0 else psd_factor(solution.blocks[number])
+            factor = solution.factor if number == 0 else solution.factor_of(number)
             vectors = [each.vectors(factor, given_last_entry=matrix.anchored) for each in roundings]
             found.append(np.vstack(vectors))
         return found

@@ -1,7 +1,7 @@
 """What knows no mathematics: errors, the clock, memory, processes, files and tables of facts."""
 
 from . import clock
-from .compiling import compiled
+from .compiling import compiled, is_quick_to_load
 from .display import Details, html_folded, html_table, text_table
 from .errors import (
     InputError,
@@ -47,6 +47,7 @@ __all__ = [
     "html_folded",
     "html_table",
     "in_words",
+    "is_quick_to_load",
     "naming",
     "numbers",
     "one_thread",

@@ -9,7 +9,6 @@ because Numba is slow to load.
 """
 
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,10 +17,8 @@ import scipy.sparse as sp
 
 from ...numerics import Array, unit_rows
 from ...problems import UnitDiagonalSDP
-from ...support import clock
+from ...support import is_quick_to_load
 
-# The kernel is compiled only if the time limit leaves this many seconds.
-_COMPILE_SECONDS = 5
 # The kernel works on this many numbers at once. It is `lanes.LANES`, whose import loads Numba.
 _LANES = 8
 _CACHE_LINE_BYTES = 64
@@ -30,10 +27,7 @@ _FLOAT_BYTES = 8
 
 def kernel_is_quick() -> bool:
     """Whether the kernel is loaded or cached, or the time limit leaves time to compile it."""
-    is_loaded = f"{__package__}.kernel" in sys.modules
-    if is_loaded or clock.spare() > _COMPILE_SECONDS:
-        return True
-    return any(Path(__file__).parent.glob("__pycache__/kernel.*.nbi"))  # Numba's cache
+    return is_quick_to_load(f"{__package__}.kernel", Path(__file__).parent)
 
 
 def load_kernel() -> None:

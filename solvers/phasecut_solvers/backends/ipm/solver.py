@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import TRUSTED_ERROR, accepted_gap
-from ...numerics import Array
+from ...numerics import Array, step_flops
 from ...problems import SDP, Answer, Status
 from ...support import InputError, threads_for
 from ..base import Progress, Solver, check_options
@@ -20,6 +20,8 @@ _PATIENCE = ((3, 1e-9), (5, 1e-6), (15, 1e-3))
 # The last iterates lie within rounding of the boundary, and prove no bound. We keep the latest that
 # reaches each of these depths: the first gives the sharpest bound, and the last the surest.
 _WITNESS_DEPTHS = (1.0, 30.0, 1e3, 1e5)
+# A step may take this many times its estimate.
+_CAUTION = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class IPM(Solver):
         shape = formulation.shape
         if sdp.unit_diagonal is not None:
             return 120.0 * sdp.size * shape.power(1)
-        return 200 * shape.power(2) + 32.0 * shape.rows**2 + 100 * shape.entries
+        return 200 * shape.power(2) + sdp.program.coupling.memory + 100 * shape.entries
 
     def _phasecut_longest_step(self, sdp: SDP) -> float:
         formulation = sdp.formulations[self._phasecut_formulation(sdp)]
@@ -71,9 +73,7 @@ class IPM(Solver):
         shape = formulation.shape
         if sdp.unit_diagonal is not None:
             return 10.0 * sdp.size * shape.power(2)
-        # A row of the Schur matrix is built from pairs of entries, or by dense products.
-        schur_row = min(200.0 * shape.entries**2 / max(shape.rows, 1), 4 * shape.power(3))
-        return 30 * shape.power(3) + shape.rows**3 + shape.rows * schur_row + 1e4 * shape.entries
+        return _CAUTION * step_flops(sdp.program)
 
     def run(self, sdp: SDP, time_limit: float) -> Answer:
         """Follow the central path, and return the iterate with the smallest duality gap."""

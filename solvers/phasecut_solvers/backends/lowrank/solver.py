@@ -1,69 +1,41 @@
-"""The low-rank method of Burer and Monteiro (2003), for min tr(M U) with diag U = 1 and U ⪰ 0.
+"""The low-rank method as a back end: its options, its needs, and which of its two forms runs.
 
-Writing U = V Vᴴ, with an (n, r) factor V of unit rows, meets the constraints with n r unknowns in
-place of n². The problem in V is not convex, so its answer needs a certificate. A stationary V has
-the multipliers ν = diag(M V Vᴴ), and is optimal if the slack Z = M - Diag ν is semidefinite. If it
-is not, an eigenvector of Z with a negative eigenvalue is a new column along which the objective
-falls. Descending and widening in turn is the *rank staircase* (Journée, Bach, Absil and Sepulchre,
-2010).
-
-`trust_region` does the descending. For a large sparse cost, `sweeping` is tried first.
+Both write X = V Vᴴ for a factor V with few columns. `staircase` is tuned for diag U = 1, and
+`augmented` takes any SDP.
 """
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...checks import WEAK_BOUND, bound_of, relative_gap, stationary_dual
-from ...numerics import Array, unit_rows
-from ...problems import Answer, Status, UnitDiagonalSDP
-from ...support import require_count, threads_for
+from ...problems import SDP, Answer
+from ...support import require_count
 from ..base import Progress, Solver, check_options
-from ..bcd import kernel_is_quick, load_kernel, random_factor
-from .sweeping import sweep_to_proof
-from .trust_region import TrustRegion
+from ..bcd import load_kernel
+from .augmented import solve_by_lagrangian
+from .staircase import enough_columns, first_rank, is_swept, solve_by_staircase
 
-# The compiled sweeps repay their loading from this order on,
-_SWEPT_FROM = 400
-# and only if less than this share of the cost's entries is stored.
-_SPARSE_SHARE = 0.25
-# A tolerance from here up is loose, and is met with fewer columns than the optimum has.
-_LOOSE_TOLERANCE = 1e-4
-
-# The first descent ends at this slope, so that a lack of columns is found before much is spent.
-_FIRST_SLOPE = 1e-2
-# A duality gap of this many times the slope is not the gradient's doing, but a lack of columns.
-_GAP_OVER_SLOPE = 10
-# A widened factor descends until its slope is this many times less than the gap that it had.
-_DESCENT_AFTER_WIDENING = 30
-# Otherwise each descent goes on to a slope this many times less than the last.
-_FURTHER_DESCENT = 10
-# A slope below this is a rounding error.
-_LEAST_SLOPE = 1e-15
-
-# Random new columns are this small, so that they hardly raise the objective.
-_RANDOM_COLUMN_SIZE = 1e-4
-# The sizes that are tried for the largest entry of the column of negative curvature.
-_ESCAPE_SIZES = tuple(0.3**k for k in range(6))
+# The factor of a general SDP is expected to have no more columns than this.
+_LIKELY_COLUMNS = 30
 
 
 @dataclass(frozen=True)
 class LowRank(Solver):
-    """Burer-Monteiro with a rank staircase; for large sparse problems.
+    """Burer-Monteiro on a thin factor; for large sparse problems with an optimum of low rank.
 
-    It ends at some optimum, often not the one of highest rank. No n×n matrix is formed for a
-    sparse cost, or for one that is applied without its entries. A sparse cost of order 400 or more
-    starts with compiled sweeps of `BCD`, and needs second-order steps only if those bring no proof.
+    It ends at some optimum, often not the one of highest rank. No n×n matrix is formed for large
+    sparse data. Fixed diagonal entries and blocks are kept exactly, and other constraints are met
+    by an augmented Lagrangian. With diag U = 1, a sparse cost of order 400 or more starts with
+    compiled sweeps of `BCD`, and needs second-order steps only if those bring no proof.
 
     Parameters
     ----------
     tolerance : float
-        Certified relative duality gap at which to stop.
+        Certified relative duality gap at which to stop; for a general SDP, the largest error.
     max_iterations : int
-        Batches of sweeps and trust-region steps, over all ranks.
+        Batches of sweeps and trust-region steps, over all ranks. For a general SDP, rounds of a few
+        such steps.
     rank : int, optional
-        Columns to start with. The default is about √n / 3, or for sweeps 16 to 48.
+        Columns to start with. With diag U = 1 the default is about √n / 3, or for sweeps 16 to 48.
+        Otherwise it is the order of the fixed blocks, or the logarithm of the constraints' number.
     seed : int
         Of the random start.
     """
@@ -74,7 +46,9 @@ class LowRank(Solver):
     seed: int = 0
 
     name = "lowrank"
+    handles_general = True
     keeps_time = True
+    _phasecut_takes_patterns = True
 
     def __post_init__(self) -> None:
         check_options(self.tolerance, self.max_iterations, None)
@@ -82,144 +56,44 @@ class LowRank(Solver):
         if self.rank is not None:
             require_count("rank", self.rank)
 
-    def _phasecut_load(self, sdp: UnitDiagonalSDP) -> None:
-        if _is_swept(sdp):
+    def _phasecut_load(self, sdp: SDP) -> None:
+        if sdp.unit_diagonal is not None and is_swept(sdp.unit_diagonal):
             load_kernel()
 
-    def memory(self, sdp: UnitDiagonalSDP) -> float:
-        """The bytes of a dozen factors of a likely rank, and of any reduced formulation's slack."""
+    def memory(self, sdp: SDP) -> float:
+        """The bytes of a dozen factors of a likely rank, and of what grows with the data."""
+        tuned = sdp.unit_diagonal
+        if tuned is None:
+            return 200.0 * sdp.sparse_program.starts[-1] + 50.0 * self._factor_entries(sdp)
         reduced = sdp.formulations.get("reduced")
         slack = 0.0 if reduced is None else 40 * reduced.shape.power(2)
-        columns = min(_enough_columns(sdp), 3 * _first_rank(self, sdp))
+        columns = min(enough_columns(tuned), 3 * first_rank(self, tuned))
         return 96.0 * sdp.formulations["as-written"].shape.power(1) * columns + slack
 
-    def _phasecut_longest_step(self, sdp: UnitDiagonalSDP) -> float:
+    def _factor_entries(self, sdp: SDP) -> float:
+        """About how many entries the factor of a general SDP has, with the constraints' Jacobian."""
+        program = sdp.program
+        rows = 2.0 * program.layout.axis_count
+        touched = min(program.constraints.nnz, rows * len(program.rhs))
+        return (rows + touched) * max(self.rank or 0, _LIKELY_COLUMNS)
+
+    def _phasecut_longest_step(self, sdp: SDP) -> float:
+        tuned = sdp.unit_diagonal
+        if tuned is None:  # restating the problem, and one model's passes over its arrays
+            return 2e4 * sdp.program.rows.nnz + 500.0 * self._factor_entries(sdp)
         # A few products by the cost, and passes over a factor that wait on memory.
-        return (sdp.structure.product_flops + 3000.0 * sdp.size) * 4 * _first_rank(self, sdp)
+        return (tuned.structure.product_flops + 3000.0 * sdp.size) * 4 * first_rank(self, tuned)
 
-    def run(self, sdp: UnitDiagonalSDP, time_limit: float) -> Answer:
-        """Sweep if that applies; then alternate between descending and checking the certificate."""
+    def run(self, sdp: SDP, time_limit: float) -> Answer:
+        """Descend on a factor, and widen it until the dual slack shows that it is optimal."""
         progress = Progress(time_limit)
-        rng = np.random.default_rng(self.seed)
-        start = random_factor(sdp, rng, _first_rank(self, sdp))
-        progress.built()
-
-        iterations = 0
-        if _is_swept(sdp):
-            swept = sweep_to_proof(sdp, start, self.tolerance, self.max_iterations, rng, progress)
-            if swept.dual is not None:
-                return Answer(
-                    status=Status.OPTIMAL,
-                    factor=swept.factor,
-                    dual=swept.dual,
-                    iterations=swept.iterations,
-                    **progress.fields(),
-                )
-            start = swept.factor
-            iterations = swept.iterations
-        return _staircase(self, sdp, start, iterations, rng, progress)
-
-
-def _staircase(
-    options: LowRank,
-    sdp: UnitDiagonalSDP,
-    start: Array,
-    iterations: int,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Answer:
-    """Descend, check the certificate, and widen the factor or descend further, until done.
-
-    `iterations` is how many have been spent before.
-    """
-    descent = TrustRegion(sdp, unit_rows(start))
-    target_slope = _FIRST_SLOPE
-    best_dual: Array | None = None
-    status: Status | None = None
-    # Only a dense cost gives BLAS enough to do for a second thread.
-    equivalent_dense_order = math.isqrt(int(sdp.structure.product_flops / 2))
-    with threads_for(equivalent_dense_order):
-        while status is None:
-            while descent.slope > target_slope and iterations < options.max_iterations:
-                descent.step(progress.expired)
-                iterations += 1
-                if progress.expired():
-                    break
-
-            repair = sdp.slack.repaired(stationary_dual(sdp, descent.factor))
-            if best_dual is None or repair.dual.sum() > best_dual.sum():
-                best_dual = repair.dual
-            gap = relative_gap(sdp, descent.objective, bound_of(sdp, repair.dual))
-            progress.record(iterations, descent.objective, bound_of(sdp, best_dual), gap)
-
-            # A weak bound says nothing of the rank, and does not repay a long descent.
-            lacks_columns = repair.sharp and gap > _GAP_OVER_SLOPE * descent.slope
-            may_widen = descent.factor.shape[1] < _enough_columns(sdp)
-            least_slope = _LEAST_SLOPE if repair.sharp else options.tolerance
-            if gap <= options.tolerance:
-                status = Status.OPTIMAL
-            elif progress.expired():
-                status = Status.TIME_LIMIT
-            elif iterations >= options.max_iterations:
-                status = Status.ITERATION_LIMIT
-            elif lacks_columns and may_widen and repair.escape is not None:
-                descent = TrustRegion(sdp, _widened(sdp, descent.factor, repair.escape, rng))
-                target_slope = min(target_slope, gap / _DESCENT_AFTER_WIDENING)
-            elif target_slope < least_slope:
-                status = Status.STALLED
-            else:
-                target_slope = min(target_slope, descent.slope) / _FURTHER_DESCENT
-    return Answer(
-        status=status,
-        factor=descent.factor,
-        # The last point's own dual shows the slack best, unless the run was cut short.
-        dual=repair.dual if status is Status.OPTIMAL else best_dual,
-        iterations=iterations,
-        message="" if repair.sharp else WEAK_BOUND,
-        **progress.fields(),
-    )
-
-
-def _is_swept(sdp: UnitDiagonalSDP) -> bool:
-    """Whether the run starts with compiled sweeps, as it does for a large sparse cost."""
-    is_sparse = sdp.structure.entry_count < _SPARSE_SHARE * sdp.size**2
-    return sdp.size >= _SWEPT_FROM and is_sparse and kernel_is_quick()
-
-
-def _first_rank(options: LowRank, sdp: UnitDiagonalSDP) -> int:
-    """The number of columns to start with."""
-    if options.rank is not None:
-        rank = options.rank
-    elif _is_swept(sdp):
-        # 6 + 1.7 n^¼ follows the ranks of the optima of the Gset, a collection of MaxCut graphs.
-        growth = 1.7 * sdp.size**0.25
-        if options.tolerance >= _LOOSE_TOLERANCE:
-            growth /= 4
-        rank = 8 * math.ceil((6 + growth) / 8)  # the kernel works on eight columns at once
-    else:
-        rank = max(2, round(math.sqrt(sdp.size) / 3))
-    return min(rank, sdp.size)
-
-
-def _enough_columns(sdp: UnitDiagonalSDP) -> int:
-    """The number of columns at which the staircase ends.
-
-    Some optimum has a rank r with r (r + 1) / 2 ≤ n (Barvinok, 1995; Pataki, 1998). With more
-    columns, almost no cost has false local minima (Boumal, Voroninski and Bandeira, 2016).
-    """
-    return min(sdp.size, math.ceil(math.sqrt(2 * sdp.size)) + 1)
-
-
-def _widened(sdp: UnitDiagonalSDP, factor: Array, escape: Array, rng: np.random.Generator) -> Array:
-    """The factor with a new column along `escape`, a direction of negative curvature.
-
-    It also gets up to a third more small random columns, so that the staircase has few stairs.
-    """
-    rank = factor.shape[1]
-    random_count = min(rank // 3, _enough_columns(sdp) - rank - 1)
-    random_columns = _RANDOM_COLUMN_SIZE * random_factor(sdp, rng, random_count)
-    column = escape[:, None] / np.abs(escape).max()
-    trials = (
-        unit_rows(np.hstack([factor, column * size, random_columns])) for size in _ESCAPE_SIZES
-    )
-    return min(trials, key=sdp.objective)
+        if sdp.unit_diagonal is not None:
+            return solve_by_staircase(self, sdp.unit_diagonal, progress)
+        return solve_by_lagrangian(
+            sdp.program,
+            progress,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+            rank=self.rank,
+            seed=self.seed,
+        )

@@ -1,19 +1,20 @@
 """The Riemannian trust-region method (Absil, Baker and Gallivan, 2007) at a fixed rank.
 
-It minimises f(V) = tr(M V Vᴴ) over the (n, r) factors V with unit rows. A *tangent* D has each row
-orthogonal to that of V. With the multipliers ν = diag(M V Vᴴ) and the slack Z = M - Diag ν,
+It minimises a function f of an (n, r) factor V, whose rows may have to keep their lengths or their
+angles. A *tangent* D is a change of V that keeps those to first order. With G for half the gradient
+and H for half the Hessian, each step minimises the quadratic model
 
-    half the gradient is G = Z V,   and half the Hessian is H(D) = the tangent part of Z D.
+    f(V) + 2 ⟨G, D⟩ + ⟨D, H(D)⟩
 
-Each step minimises the quadratic model f(V) + 2 ⟨G, D⟩ + ⟨D, H(D)⟩ over the tangents within a
-radius, and then scales the rows of V + D back to unit length.
+over the tangents within a radius. It then moves V + D back to where the rows are as they must be.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Generic, Self, TypeVar
 
-from ...numerics import Array, inner, row_inner, unit_rows
-from ...problems import UnitDiagonalSDP
+from ...numerics import Array, inner
 
 # The usual thresholds for the actual decrease over the predicted one (Nocedal and Wright, 2006,
 # Algorithm 4.1): a step is taken above the first, and the region shrinks or grows at the others.
@@ -23,6 +24,9 @@ _GROW_ABOVE = 0.75
 # The relative rounding error of the objective. Steps that change it by less are accepted.
 _ROUNDING = 1e-13
 
+# A restart widens the region by this factor.
+_RESTART_GROWTH = 4.0
+
 _MAX_INNER_STEPS = 1000
 # Conjugate gradients reduce the squared residual by the factor `slope`, so they work harder near a
 # solution. The factor is kept between these two.
@@ -30,75 +34,95 @@ _LOOSEST_REDUCTION = 0.01
 _TIGHTEST_REDUCTION = 1e-4
 
 
-class TrustRegion:
-    """The state of a descent: the present factor, and the radius within which the model holds.
+class LocalModel(ABC):
+    """The function f and its derivatives, at one factor.
 
     Attributes
     ----------
-    factor : (n, r) array
-        The present V.
-    objective : float
-        tr(M V Vᴴ).
+    factor, gradient : (n, r) arrays
+        V and G.
+    value : float
+        f(V).
+    size : float
+        The size against which a change of f is small or not.
     slope : float
-        √n ‖G‖ over the objective's size: about the relative duality gap that G can account for.
+        ‖V‖ ‖G‖ over that size: about the relative duality gap that G can account for.
+    largest_radius : float
+        About the length of V itself, in the norm that the preconditioner gives.
     """
 
-    def __init__(self, sdp: UnitDiagonalSDP, factor: Array) -> None:
-        self._sdp = sdp
-        # Roughly the Hessian's diagonal. It is the preconditioner, and weights the region's norm.
-        self._metric = sdp.structure.row_scales[:, None] ** sdp.structure.curvature_power
-        self._largest_radius = math.sqrt(self._metric.sum())  # the norm of V itself
-        self._radius = self._largest_radius / 4
-        self._move_to(factor)
+    factor: Array
+    gradient: Array
+    value: float
+    size: float
+    slope: float
+    largest_radius: float
 
-    def _move_to(self, factor: Array) -> None:
-        """Make this the present factor, and compute its multipliers, gradient and objective."""
-        product = self._sdp.apply(factor)
-        self.factor = factor
-        self._dual = row_inner(factor, product)[:, None]
-        self._gradient = product - self._dual * factor
-        self.objective = float(self._dual.sum())
-        self._size = max(self._sdp.scale, abs(self.objective))
-        self.slope = math.sqrt(inner(self._gradient, self._gradient) * len(factor)) / self._size
-
+    @abstractmethod
     def hessian(self, tangent: Array) -> Array:
         """H(D), half the Riemannian Hessian applied to an (n, r) tangent D."""
-        image = self._sdp.apply(tangent)
-        image -= self._dual * tangent
-        image -= row_inner(self.factor, image)[:, None] * self.factor
-        return image
 
-    def step(self, expired: Callable[[], bool]) -> None:
-        """Try one step, and resize the region by how well the quadratic model predicted it."""
-        step, on_boundary = self._truncated_cg(expired)
-        trial = unit_rows(self.factor + step)
+    @abstractmethod
+    def preconditioned(self, tangent: Array) -> Array:
+        """A tangent that is roughly H⁻¹(D). This map also gives the region its shape."""
 
-        predicted_decrease = -2 * inner(self._gradient, step) - inner(step, self.hessian(step))
-        actual_decrease = self.objective - self._sdp.objective(trial)
-        rounding = _ROUNDING * self._size
-        ratio = (actual_decrease + rounding) / (predicted_decrease + rounding)
+    @abstractmethod
+    def moved(self, step: Array) -> Self:
+        """The model at V + D, once that is moved back to where its rows are as they must be."""
 
-        if ratio < _SHRINK_BELOW:
-            step_length = math.sqrt(inner(step, self._metric * step))
-            self._radius = min(self._radius, step_length) / 4
-        elif ratio > _GROW_ABOVE and on_boundary:
-            self._radius = min(2 * self._radius, self._largest_radius)
+
+Model = TypeVar("Model", bound=LocalModel)
+
+
+class TrustRegion(Generic[Model]):
+    """The state of a descent: the present model, and the radius within which it holds."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._radius = model.largest_radius / 4
+
+    def restart(self, model: Model) -> None:
+        """Go on from the model of a function near the last. The region grows a little."""
+        self.model = model
+        self._radius = min(_RESTART_GROWTH * self._radius, model.largest_radius / 4)
+
+    def step(self, expired: Callable[[], bool], enough_slope: float = 0.0) -> None:
+        """Try one step, and resize the region by how well the quadratic model predicted it.
+
+        The step is worked out no more accurately than it takes to reach `enough_slope`.
+        """
+        model = self.model
+        step, length = self._truncated_cg(expired, enough_slope)
+        trial = model.moved(step)
+
+        predicted_decrease = -2 * inner(model.gradient, step) - inner(step, model.hessian(step))
+        rounding = _ROUNDING * model.size
+        ratio = (model.value - trial.value + rounding) / (predicted_decrease + rounding)
+
+        if not ratio >= _SHRINK_BELOW:
+            self._radius = (length or self._radius) / 4
+        elif ratio > _GROW_ABOVE and length == self._radius:
+            self._radius = min(2 * self._radius, model.largest_radius)
         if ratio > _ACCEPT_ABOVE:
-            self._move_to(trial)
+            self.model = trial
 
-    def _truncated_cg(self, expired: Callable[[], bool]) -> tuple[Array, bool]:
+    def _truncated_cg(
+        self, expired: Callable[[], bool], enough_slope: float
+    ) -> tuple[Array, float]:
         """Solve H(D) = -G by preconditioned conjugate gradients, within the region.
 
-        This is the method of Steihaug (1983). It returns the step D, and whether that ends on the
-        region's boundary.
+        This is the method of Steihaug (1983). It returns the step D and its length, which is the
+        radius if the step ends on the region's boundary.
         """
-        inverse_metric = 1 / self._metric
-        step = 0 * self.factor
-        residual = self._gradient.copy()
-        direction = -inverse_metric * residual
-        squared_residual = -inner(residual, direction)  # in the norm of the inverse metric
-        reduction = min(_LOOSEST_REDUCTION, max(self.slope, _TIGHTEST_REDUCTION))
-        small_enough = squared_residual * reduction
+        model = self.model
+        step = 0 * model.factor
+        residual = model.gradient.copy()
+        direction = -model.preconditioned(residual)
+        squared_residual = -inner(residual, direction)  # in the preconditioner's norm
+        reduction = min(_LOOSEST_REDUCTION, max(model.slope, _TIGHTEST_REDUCTION))
+        if 0 < enough_slope < model.slope:
+            reduction = max(reduction, (enough_slope / model.slope / 2) ** 2)
+        small_enough = max(squared_residual, 0.0) * reduction
 
         # The inner products of the step and the direction in the metric, kept by recurrences.
         step_step = 0.0
@@ -107,7 +131,7 @@ class TrustRegion:
         for _ in range(_MAX_INNER_STEPS):
             if squared_residual <= small_enough or expired():
                 break
-            image = self.hessian(direction)
+            image = model.hessian(direction)
             curvature = inner(direction, image)
 
             # The t > 0 with ‖step + t · direction‖ = radius is the root of a quadratic.
@@ -116,18 +140,18 @@ class TrustRegion:
             to_boundary = (root - step_direction) / direction_direction
             # This holds if the curvature is negative, or the model's minimum lies outside.
             if curvature * to_boundary <= squared_residual:
-                return step + to_boundary * direction, True
+                return step + to_boundary * direction, self._radius
 
             alpha = squared_residual / curvature
             step += alpha * direction
             residual += alpha * image
             step_step += alpha * (2 * step_direction + alpha * direction_direction)
 
-            preconditioned = inverse_metric * residual
+            preconditioned = model.preconditioned(residual)
             beta = inner(residual, preconditioned) / squared_residual
             squared_residual *= beta
             direction *= beta
             direction -= preconditioned
             step_direction = beta * (step_direction + alpha * direction_direction)
             direction_direction = squared_residual + beta**2 * direction_direction
-        return step, False
+        return step, math.sqrt(step_step)

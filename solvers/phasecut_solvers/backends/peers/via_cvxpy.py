@@ -12,6 +12,8 @@ from ..base import Progress, Solver, check_options
 
 #: SCS looks at the clock every 25 iterations. They take this many flops per cubed order.
 SCS_FLOPS = 500.0
+# Up to this order a matrix needs so little memory that its cliques are not worth finding.
+_LARGEST_UNSPLIT = 24
 _CLAIMS = {
     "optimal": Status.OPTIMAL,
     "optimal_inaccurate": Status.INACCURATE,
@@ -191,9 +193,14 @@ class Clarabel(_ThroughCvxpy):
             return super().memory(sdp)
         if not fits(model):
             return model
-        for number, pattern in sdp.program.patterns():
-            width = sdp.program.cones[number].width
-            cliques = [clique.order for clique in clique_tree(pattern) or ()]
+        for number, cone in enumerate(sdp.program.cones):
+            if not cone.is_matrix:
+                continue
+            width = cone.width
+            cliques = [cone.order]
+            if cone.order > _LARGEST_UNSPLIT:
+                pattern = sdp.program.used_entries(number)
+                cliques = [clique.order for clique in clique_tree(pattern.graph()) or ()]
             # Clarabel merges cliques that overlap, which about doubles their cost.
             model += (16 if len(cliques) > 1 else 7) * sum(float(width * k) ** 4 for k in cliques)
         return model

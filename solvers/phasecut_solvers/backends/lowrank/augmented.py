@@ -1,0 +1,281 @@
+"""The low-rank method for any SDP: an augmented Lagrangian on a factor (Burer and Monteiro, 2003).
+
+Each round has three steps.
+
+1. Minimise the augmented Lagrangian over the factor W, by trust-region steps.
+2. Find the lowest eigenvalues of the slack Z. A negative one shows that W lacks a column, and its
+   eigenvector becomes one (Journée, Bach, Absil and Sepulchre, 2010). Dead columns are dropped.
+3. Move the multipliers, and raise the penalty if the constraints are what holds progress back.
+
+With fixed blocks alone there are no multipliers to move, and one round is usually all it takes.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...numerics import (
+    Array,
+    ConeProgram,
+    Unaffordable,
+    factorise,
+    inner,
+    lowest_eigenvalue,
+    lowest_ritz_pairs,
+    row_sums,
+)
+from ...problems import Answer, Status
+from ...support import threads_for
+from ..base import Progress
+from .lagrangian import LagrangianModel
+from .one_matrix import OneMatrix
+from .starting import first_model
+from .trust_region import TrustRegion
+
+# The first descent ends at this slope. Later ones go on to this share of the largest error.
+_FIRST_SLOPE = 1e-2
+_SLOPE_SHARE = 0.3
+# A slope below this is a rounding error.
+_LEAST_SLOPE = 1e-14
+# A descent takes at most this many steps before the multipliers move.
+_STEPS_PER_ROUND = 12
+# The penalty is multiplied or divided by this, and stays within this factor of its first value.
+_PENALTY_GROWTH = 2.0
+_PENALTY_RANGE = 1e8
+# It grows unless the constraints' error has fallen to this share of the last round's.
+_ENOUGH_PROGRESS = 0.25
+# It grows twice over if the descent has left a slope this many times less than that error,
+_EASY_DESCENT = 10.0
+# and it shrinks if the slope is this many times more.
+_HARD_DESCENT = 10.0
+# A negative eigenvalue calls for a column if it is this many times what the slope explains.
+_BEYOND_SLOPE = 10.0
+# It must also be at least this share of the lowest.
+_SHALLOWEST_ESCAPE = 0.1
+# At most so many columns are added in one round.
+_MOST_NEW_COLUMNS = 6
+# The lengths that are tried for new columns, as shares of the length of the whole factor.
+_ESCAPE_SIZES = tuple(0.3**k for k in range(1, 14))
+# A column is dead if its squared length is below this share of the error, times a row's.
+_DEAD_SHARE = 0.01
+# A ray is claimed once it meets its conditions this closely.
+_RAY = 1e-9
+# The run has stalled after so many rounds that fail to lower the least error by a tenth.
+_PATIENCE = 60
+# The fixed blocks' multipliers are lowered by this many times what a proof allows for rounding.
+_ROOM_FOR_PROOF = 2.0
+
+
+class _Errors(NamedTuple):
+    """The relative errors of the constraints, of the dual slack, and of the objective."""
+
+    primal: float
+    dual: float
+    gap: float
+
+
+class _Round(NamedTuple):
+    """Where one round ended: its model, its errors, and any directions of negative curvature."""
+
+    model: LagrangianModel
+    errors: _Errors
+    escapes: Array
+    #: The slope to which the next descent should go.
+    next_slope: float
+
+    @property
+    def error(self) -> float:
+        """The largest of the errors."""
+        return max(self.errors)
+
+
+def solve_by_lagrangian(
+    program: ConeProgram,
+    progress: Progress,
+    *,
+    tolerance: float,
+    max_iterations: int,
+    rank: int | None,
+    seed: int,
+) -> Answer:
+    """Run rounds until every error is within the tolerance. `LowRank` describes the options."""
+    problem = OneMatrix(program)
+    rng = np.random.default_rng(seed)
+    progress.built()
+    with threads_for(0), np.errstate(all="ignore"):
+        model = first_model(problem, rank, rng)
+        first_penalty = model.lagrangian.penalty
+        # With no multipliers to move there is no reason to stop early.
+        target_slope = _FIRST_SLOPE if len(problem.rhs) else _SLOPE_SHARE * tolerance
+        descent = TrustRegion(model)
+        best = last = None
+        best_at = iteration = 0
+        status = Status.ITERATION_LIMIT
+        for iteration in range(1, max_iterations + 1):
+            descent.restart(model)
+            model = _descended(descent, target_slope, progress)
+            ray = _ray(model)
+            if ray is not None:
+                return replace(ray, iterations=iteration, **progress.fields())
+            current = _examined(model, tolerance, last, rng)
+            progress.record(iteration, model.objective * problem.cost_unit, -np.inf, current.error)
+            if best is None or current.error < 0.9 * best.error:
+                best_at = iteration
+            if best is None or current.error < best.error:
+                best = current
+
+            if current.error <= tolerance:
+                status = Status.OPTIMAL
+            elif progress.expired():
+                status = Status.TIME_LIMIT
+            elif iteration - best_at >= _PATIENCE or not np.isfinite(current.error):
+                status = Status.STALLED
+            else:
+                penalty = _next_penalty(current, last, first_penalty)
+                lagrangian = replace(model.lagrangian, y=model.next_y, penalty=penalty)
+                model = _widened(LagrangianModel(lagrangian, _trimmed(current)), current.escapes)
+                target_slope = max(min(target_slope, current.next_slope), _LEAST_SLOPE)
+                last = current
+                continue
+            break
+        assert best is not None
+        return Answer(status=status, iterations=iteration, **_read(best), **progress.fields())
+
+
+def _descended(
+    descent: TrustRegion[LagrangianModel], target_slope: float, progress: Progress
+) -> LagrangianModel:
+    """Take trust-region steps until the slope is this low, or the round's steps are used up."""
+    for _ in range(_STEPS_PER_ROUND):
+        descent.step(progress.expired, target_slope)
+        if descent.model.slope <= target_slope or progress.expired():
+            break
+    return descent.model
+
+
+def _examined(
+    model: LagrangianModel, tolerance: float, last: _Round | None, rng: np.random.Generator
+) -> _Round:
+    """Measure the errors of a model, and find the directions in which new columns would help."""
+    problem = model.lagrangian.problem
+    trace = inner(model.factor, model.factor)
+    primal = float(np.max(np.abs(model.misses) / model.constraint_sizes(), initial=0.0))
+    dual_objective = problem.rhs @ model.next_y + model.block_multipliers.trace().real
+    value_size = abs(model.objective) + abs(dual_objective) + 0.01 * model.size
+    gap = max(abs(model.objective - dual_objective) / value_size, model.slope)
+
+    # Making the slack semidefinite costs the bound about -λ_min times the trace.
+    weight = max(trace / value_size, 1.0)
+    values, vectors = np.zeros(1), model.factor[:, :1]
+    # Where the cost's factorisation is cheap, that of the slack is too, and no estimate is needed.
+    if model.lagrangian.inverse_cost is None or gap > tolerance:
+        known = None if last is None else last.escapes
+        values, vectors = lowest_ritz_pairs(model.slack, _MOST_NEW_COLUMNS, rng, known)
+    if max(primal, gap, -values[0] * weight) <= tolerance:
+        # An iteration can miss an eigenvalue, and a factorisation cannot.
+        lowest = lowest_eigenvalue(model.slack, ceiling=-tolerance / weight / 2)
+        if lowest.sharp and -lowest.bound * weight > tolerance:
+            values, vectors = np.array([lowest.bound]), lowest.vector[:, None]
+    dual = max(-values[0], 0.0) * weight
+
+    # A slack that is negative by no more than the gradient explains needs descent, not columns.
+    depths = -values * max(trace, 1.0) / model.size  # in the units of the slope
+    is_escape = (depths > _BEYOND_SLOPE * model.slope) & (-values * weight > tolerance / 2)
+    is_escape &= depths > _SHALLOWEST_ESCAPE * depths[0]
+    next_slope = _SLOPE_SHARE * max(primal, gap, depths[0] / _BEYOND_SLOPE)
+    return _Round(
+        model, _Errors(primal, float(dual), float(gap)), vectors[:, is_escape], next_slope
+    )
+
+
+def _next_penalty(current: _Round, last: _Round | None, first: float) -> float:
+    """A higher penalty meets the constraints sooner, but makes each descent slower."""
+    penalty = current.model.lagrangian.penalty
+    errors = current.errors
+    slope = current.model.slope
+    is_slow = last is not None and errors.primal > _ENOUGH_PROGRESS * last.errors.primal
+    if is_slow and errors.primal > _EASY_DESCENT * slope:
+        penalty *= _PENALTY_GROWTH**2
+    elif is_slow and errors.primal > slope:
+        penalty *= _PENALTY_GROWTH
+    elif slope > _HARD_DESCENT * errors.primal:
+        penalty /= _PENALTY_GROWTH
+    return float(np.clip(penalty, first / _PENALTY_RANGE, first * _PENALTY_RANGE))
+
+
+def _trimmed(current: _Round) -> Array:
+    """The round's factor, turned to its principal axes and without its dead columns."""
+    factor = current.model.factor
+    blocks = current.model.lagrangian.problem.blocks
+    squares, axes = np.linalg.eigh(factor.conj().T @ factor)
+    dead = _DEAD_SHARE * min(current.error, 1.0) * squares.sum() / len(factor)
+    kept = max(np.count_nonzero(squares > dead), blocks.largest_order)
+    return blocks.orthonormalised(factor @ axes[:, ::-1][:, :kept])
+
+
+def _widened(model: LagrangianModel, escapes: Array) -> LagrangianModel:
+    """Add these columns to the factor, at the length that lowers the function most."""
+    factor = model.factor
+    escapes = escapes[:, : len(factor) - factor.shape[1]]
+    if escapes.size == 0:
+        return model
+    length = max(np.linalg.norm(factor), 1.0)
+    best = None
+    for size in _ESCAPE_SIZES:
+        trial = model.at(np.hstack([factor, size * length * escapes]))
+        if best is not None and best.value < min(trial.value, model.value):
+            break
+        best = trial
+    assert best is not None
+    return best
+
+
+def _ray(model: LagrangianModel) -> Answer | None:
+    """The claim that there is no optimum, if the factor or the misses have become a certificate.
+
+    If nothing is feasible, the misses r tend to the least possible ones, and then y = -r has
+    bᵀy > 0 and Σ yᵢ Aᵢ ⪯ 0. If the objective has no floor, W Wᴴ runs off along a ray.
+    """
+    problem = model.lagrangian.problem
+    factor = model.factor
+    if -_RAY * model.objective > 1 + np.linalg.norm(model.values - model.misses):
+        ray = factor / np.sqrt(-model.objective)
+        return Answer(status=Status.UNBOUNDED, **problem.read_point(ray, rhs_weight=0.0))
+
+    y = -model.misses
+    y[problem.is_inequality] = np.minimum(y[problem.is_inequality], 0.0)
+    slack = -problem.combination(y)
+    multipliers = problem.blocks.products(slack @ factor, factor)
+    slack = slack - multipliers
+    gain = problem.rhs @ y + multipliers.trace().real
+    is_stationary = np.linalg.norm(slack @ factor) < _RAY * gain
+    if is_stationary and lowest_eigenvalue(slack, 0.0).bound >= -_RAY * gain:
+        return Answer(status=Status.INFEASIBLE, dual=problem.read_dual(y, multipliers))
+    return None
+
+
+def _read(best: _Round) -> dict[str, Any]:
+    """The point and the multipliers of a round, as fields of an `Answer`."""
+    model = best.model
+    problem = model.lagrangian.problem
+    multipliers = model.block_multipliers
+    if problem.blocks.covers_all_rows:
+        multipliers = multipliers - sp.diags_array(problem.blocks.levelled(_lift(model.slack)))
+    dual = problem.read_dual(model.next_y, multipliers)
+    return problem.read_point(_trimmed(best)) | {"dual": dual}
+
+
+def _lift(slack: Any) -> Array:
+    """(n,) what to add to the slack's diagonal, so that a check can prove it definite as it is."""
+    order = slack.shape[0]
+    least = np.finfo(float).eps * row_sums(slack).max()
+    shift = least - lowest_eigenvalue(slack, -least).bound
+    try:
+        factors = factorise(slack + shift * sp.eye_array(order))
+    except Unaffordable:
+        factors = None
+    if factors is None:
+        return np.full(order, shift)
+    return shift + _ROOM_FOR_PROOF * factors.rounding()

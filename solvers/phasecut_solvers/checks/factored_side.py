@@ -1,0 +1,107 @@
+"""The ranks of a solution whose large sparse matrices are held as factors.
+
+No n×n matrix is formed. The eigenvalues of X = V Vᴴ are those of the small matrix Vᴴ V. Of the
+sparse slack we work out only the lowest few, which is enough to see where its null space ends.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array, gram_spectrum, lowest_sparse_eigenvalues, row_sums
+from ..presolve import Presolved, cliques_of, of_lowest_rank
+from ..problems import Solution
+from .ranks import BlockReport, rank_threshold
+from .sides import Pairs, Side
+
+# So many more of the slack's eigenvalues are worked out than the factor has columns.
+_FURTHER_EIGENVALUES = 2
+
+
+def side_of(solution: Solution, is_slack: bool) -> Side:
+    """The side to judge. A slack has a high rank, and so is always judged as a dense matrix."""
+    if is_judged_by_factors(solution, is_slack):
+        return FactoredSide(solution)
+    return Side(solution, is_slack)
+
+
+def is_judged_by_factors(solution: Solution, is_slack: bool) -> bool:
+    """Whether `side_of` forms no large matrix."""
+    return bool(solution.factors) and not is_slack
+
+
+class FactoredSide(Side):
+    """The x of such a solution. Its other cones are judged as in any `Side`."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution, is_slack=False)
+
+    def _presolved_and_point(self) -> tuple[Presolved, Array]:
+        assert self.solution.point is not None
+        return self.solution.sdp.sparse_presolved, self.solution.point
+
+    def _without_units(self, factors: tuple[Array, ...]) -> dict[int, Array]:
+        """Factors of the original matrices in the units of `values`, by presolved cone."""
+        layout = self.program.layout
+        roots = np.sqrt(self._sizes.primal)[:, None]
+        presolved = self.presolved.scaling.factors_forward(factors)
+        return {
+            number: factor / roots[layout.first_axes[number] : layout.first_axes[number + 1]]
+            for number, factor in zip(self.program.patterns, presolved, strict=True)
+        }
+
+    @cached_property
+    def _factors(self) -> dict[int, Array]:
+        """The factors to judge. Of cliques, that is a completion of the lowest rank."""
+        factors = self._without_units(self.solution.factors)
+        if self.solution.is_completed:
+            least = rank_threshold(self.solution.residuals.gap)
+            for number, pattern in self.program.patterns.items():
+                factors[number] = of_lowest_rank(cliques_of(pattern), factors[number], least)
+        return factors
+
+    def _pairs_of(self, number: int) -> Pairs:
+        if number not in self._factors:
+            return super()._pairs_of(number)
+        factor, slack = self._factors[number], self.partners[number]
+        values = np.append(gram_spectrum(factor), np.zeros(_FURTHER_EIGENVALUES))[: len(factor)]
+        lowest = lowest_sparse_eigenvalues(slack, len(values), ceiling=0.0)
+        # An eigenvalue that did not converge is taken to be zero, which claims nothing.
+        partners = np.append(lowest, np.zeros(len(values) - len(lowest)))
+        return Pairs.of(
+            values / max(values[0], 1.0),
+            partners / max(row_sums(slack).max(), 1.0),
+            self.solution.residuals.gap,
+        )
+
+    def _report(self, original: int, matrix: Any, partner: Any) -> BlockReport:
+        if original not in self.presolved.original.patterns:
+            return super()._report(original, matrix, partner)
+        pairs = self._pairs[self.presolved_blocks[original]]
+        spectrum = gram_spectrum(self.solution.factor_of(original))[::-1]
+        lowest = lowest_sparse_eigenvalues(partner, len(pairs.values), ceiling=0.0)
+        return pairs.report(matrix.shape[0], spectrum, lowest)
+
+    def _directions(self, original: int, number: int, vector: Array) -> tuple[Array, Array]:
+        if number not in self._factors:
+            return super()._directions(original, number, vector)
+        given = self._without_units(
+            tuple(
+                vector[:, None] if each == original else factor
+                for each, factor in zip(
+                    self.solution.program.patterns, self.solution.factors, strict=True
+                )
+            )
+        )[number][:, 0]
+        return self._basis(number, 1)[:, 0], given / np.linalg.norm(given)
+
+    @property
+    def knows_the_widest_face(self) -> bool:
+        """The factors span that face only where the slack has no further null vector."""
+        return all(self._pairs[k].nullity == self._pairs[k].rank for k in self._factors)
+
+    def _basis(self, number: int, width: int) -> Array:
+        if number not in self._factors:
+            return super()._basis(number, width)
+        return np.linalg.svd(self._factors[number], full_matrices=False)[0][:, :width]

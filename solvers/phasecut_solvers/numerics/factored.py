@@ -1,0 +1,108 @@
+"""A program whose large sparse matrices are held on their patterns, and its points.
+
+Such a point is a vector x together with *factors*: an (n, r) array V for each cone with a pattern,
+in the order of those cones. The matrix is V Vᴴ, and x holds its entries on the pattern.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .linalg import Array
+from .program import ConeProgram, program_from_rows
+
+#: One factor for each cone with a pattern. It is empty for a program that has none.
+Factors = tuple[Array, ...]
+
+# A matrix is sparse if its data use less than this share of its entries.
+_SPARSE_SHARE = 0.2
+# Only a matrix of at least this order is given a pattern,
+_LEAST_ORDER = 100
+# and only if all such are together more work than one of this order. Below that, dense is quick.
+_LEAST_TOTAL_ORDER = 400
+
+
+def on_patterns(program: ConeProgram) -> ConeProgram:
+    """Return the program with patterns for its large sparse matrices, or itself if it has none."""
+    large = {
+        number: cone.order
+        for number, cone in enumerate(program.cones)
+        if cone.is_matrix and cone.order >= _LEAST_ORDER
+    }
+    if program.patterns or not _are_much_work(large):
+        return program
+    used = {number: program.used_entries(number) for number in large}
+    sparse = {k: order for k, order in large.items() if len(used[k]) < _SPARSE_SHARE * order**2}
+    if not _are_much_work(sparse):
+        return program
+
+    cones = list(program.cones)
+    entries = program.rows
+    at = program.locate(entries.col)
+    within_cone = entries.col - program.starts[at.block]
+    for number in sparse:
+        cones[number] = cones[number]._replace(pattern=used[number])
+        here = at.block == number
+        places = used[number].places(at.row[here], at.column[here])
+        within_cone[here] = places * cones[number].width + at.part[here]
+    starts = np.cumsum([0, *(cone.dimension for cone in cones)])
+    positions = entries.row, starts[at.block] + within_cone
+    rows = sp.csr_array((entries.data, positions), (entries.shape[0], starts[-1]))
+    return program_from_rows(cones, rows, program.rhs)
+
+
+def _are_much_work(orders: dict[int, int]) -> bool:
+    """Whether dense matrices of these orders would take noticeable time."""
+    return sum(float(order) ** 3 for order in orders.values()) > _LEAST_TOTAL_ORDER**3
+
+
+def factored_part(program: ConeProgram, factors: Factors, real: type = float) -> Array:
+    """Return the (N,) vector that holds each V Vᴴ on its pattern, and zero in all other cones.
+
+    `real` is the type of real number in which it is worked out and returned.
+    """
+    vector: Array = np.zeros(program.starts[-1], real)
+    for (number, pattern), factor in zip(program.patterns.items(), factors, strict=False):
+        is_complex = program.cones[number].width == 2
+        dtype = np.result_type(real, np.complex64) if is_complex else real
+        entries = pattern.entries_of(factor.astype(dtype))
+        vector[program.starts[number] : program.starts[number + 1]] = entries.view(real)
+    return vector
+
+
+def unfactored_part(program: ConeProgram, x: Array, factors: Factors) -> Array:
+    """Return x with zero for each matrix that has a factor, and so is surely semidefinite."""
+    if not factors:
+        return x
+    rest = x.copy()
+    for number in program.patterns:
+        rest[program.starts[number] : program.starts[number + 1]] = 0
+    return rest
+
+
+def with_factors(program: ConeProgram, x: Array, factors: Factors) -> Array:
+    """Return x with the entries of V Vᴴ for each matrix that has a factor V."""
+    if not factors:
+        return x
+    return unfactored_part(program, x, factors) + factored_part(program, factors)
+
+
+def whole_blocks(program: ConeProgram, x: Array, factors: Sequence[Array]) -> list[Array]:
+    """Return the blocks of a point as dense arrays. A matrix with no factor is filled with zeros."""
+    blocks = program.blocks(x)
+    for place, number in enumerate(program.patterns):
+        if factors:
+            blocks[number] = factors[place] @ factors[place].conj().T
+        else:
+            blocks[number] = blocks[number].toarray()
+    return blocks
+
+
+def whole_vector(program: ConeProgram, x: Array, factors: Sequence[Array]) -> Array:
+    """Return a point as the x of the same program without patterns, with n² entries a matrix."""
+    if not program.patterns:
+        return x
+    return np.concatenate(
+        [block.ravel().view(float) for block in whole_blocks(program, x, factors)]
+    )
