@@ -11,7 +11,13 @@ import phasecut_solvers as ps
 from phasecut_solvers.backends import split_solvers
 from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.numerics import Array
-from phasecut_solvers.reports import DEFAULT_TIERS, Source, comparison_in_text, write_rows
+from phasecut_solvers.reports import (
+    DEFAULT_TIERS,
+    Source,
+    comparison_in_text,
+    whose_rank,
+    write_rows,
+)
 
 from ..files import FORMATS, IMAGE_FORMATS, LOSSY
 from ..problem import relax
@@ -106,7 +112,7 @@ def _relaxed_signal(source: Path, options: SignalOptions) -> tuple[Source, Array
 def inspect(
     source: SourceFile,
     solver: Annotated[
-        str | None, Option(help="Such as ipm, the default, or bcd:sweeps=100.")
+        str | None, Option(help="Such as ipm or bcd:sweeps=100. By default auto, which chooses.")
     ] = None,
     time_limit: Annotated[
         float | None, Option(help="Seconds, for the solve and its report.")
@@ -205,6 +211,7 @@ def _inspection_json(report: ps.Inspection) -> dict[str, Any]:
     facts["blocks"] = [attributes(block, *of_a_block) for block in report.blocks]
     of_a_round = ("bound", "best", "rank", "cuts", "time")
     facts["rounds"] = [attributes(step, *of_a_round) for step in report.rounds]
+    facts["whose_rank"] = whose_rank(report.solution)
     facts["note"] = report.solution.sdp.origin.note
     facts["solution"] = solution_json(report.solution)
     facts["tightness"] = tightness_json(report.tightness)
@@ -223,7 +230,7 @@ def compare(
     own_settings: Annotated[
         bool, Option("--own-settings", help="No tiers: run each solver once, with its defaults.")
     ] = False,
-    time_limit: Annotated[float, Option(help="Seconds per row.")] = 10.0,
+    time_limit: Annotated[float, Option(help="Seconds per run.")] = 10.0,
     memory_limit: Annotated[float | None, Option(help="Megabytes per run.")] = None,
     threads: Annotated[int, Option(min=1, help="Threads for every solver.")] = 1,
     output: Annotated[Path | None, Option("--output", "-o", help="Save the table (.csv).")] = None,

@@ -65,7 +65,7 @@ def solution_json(solution: Solution | None) -> dict[str, Any] | None:
         return None
     facts = attributes(solution, *SOLUTION_FACTS)
     facts |= attributes(solution, "value", "bound", "interval", "upper_bound")
-    facts |= attributes(solution, "errors", "remark", "presolve")
+    facts |= attributes(solution, "errors", "remark", "presolve", "choice")
     return facts | asdict(solution.residuals)
 
 

@@ -190,6 +190,6 @@ def _relaxation(sdp: PhaseCutSDP, solver: str | Solver | None, budget: float) ->
     # Without the bounds on the samples, the lower bound on the loss is weaker, but it holds.
     has_few_bounds = sdp.bounds is not None and np.isfinite(sdp.bounds).sum() <= _FEW_BOUNDS
     try:
-        return solve(relaxation_of(sdp) if has_few_bounds else sdp, time_limit=limit)
+        return solve(relaxation_of(sdp) if has_few_bounds else sdp, "ipm", time_limit=limit)
     except TooLargeError:
         return None

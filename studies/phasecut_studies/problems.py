@@ -172,7 +172,7 @@ def matrix_completion(side: int, rank: int, known: int, seed: int = 0) -> tuple[
         i, j = divmod(int(place), side)
         entry = sp.coo_array(([0.5, 0.5], ([i, side + j], [side + j, i])), shape)
         constraints.append((entry, "==", float(left[i] @ right[j])))
-    core = np.linalg.qr(left, "r") @ np.linalg.qr(right, "r").T
+    core = np.linalg.qr(left).R @ np.linalg.qr(right).R.T
     return ps.SDP(sp.eye_array(2 * side) / 2, constraints), float(np.linalg.norm(core, "nuc"))
 
 

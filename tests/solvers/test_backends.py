@@ -199,7 +199,7 @@ def test_a_plug_in_is_found_by_its_entry_point(tmp_path, monkeypatch):
 
 
 def test_a_solve_that_cannot_fit_is_refused(speech_problem):
-    with pytest.raises(ps.TooLargeError, match=r"GB of memory.*Use solver 'ipm'"):
+    with pytest.raises(ps.TooLargeError, match=r"GB of memory.*would fit: 'ipm'"):
         ps.solve(speech_problem(1024)[2], ps.Clarabel(formulation="as-written"))
 
 

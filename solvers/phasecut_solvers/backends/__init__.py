@@ -2,6 +2,7 @@
 
 from .base import Solver, missing_package
 from .bcd import BCD
+from .choosing import Attempt, Auto, Choice, in_turn
 from .conformance import check_conformance
 from .ipm import (
     IPM,
@@ -28,7 +29,17 @@ from .registry import (
     split_solvers,
 )
 from .running import Run, check, timed_run
-from .solving import admit, formulation_of, load_for, read_out, solve, unsolved, warm_up
+from .solving import (
+    admit,
+    blas_of,
+    fallbacks_of,
+    formulation_of,
+    load_for,
+    read_out,
+    solve,
+    unsolved,
+    warm_up,
+)
 
 __all__ = [
     "BCD",
@@ -37,6 +48,9 @@ __all__ = [
     "QICS",
     "SCS",
     "SDPA",
+    "Attempt",
+    "Auto",
+    "Choice",
     "Clarabel",
     "Cvxpy",
     "Iterate",
@@ -50,14 +64,17 @@ __all__ = [
     "admit",
     "advance",
     "aimed_at",
+    "blas_of",
     "central_path",
     "check",
     "check_conformance",
     "configured",
     "create",
     "distinguishing_text",
+    "fallbacks_of",
     "feasible_iterate",
     "formulation_of",
+    "in_turn",
     "installed_names",
     "list_solvers",
     "load_for",

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from ..problems import FORMULATIONS, Answer, Shape, Step
-from ..support import require_choice, require_count, require_positive, watcher
+from ..support import loaded_blas, require_choice, require_count, require_positive, watcher
 
 _HEADING = f"{'step':>6} {'seconds':>9} {'objective':>17} {'lower bound':>17} {'gap':>8}"
 # A warm-up need not converge. It has only to pass through the back end's code.
@@ -82,6 +82,14 @@ class Solver(ABC):
         """The dense flops that `run` can spend between two looks at the clock."""
         return 0.0
 
+    def _phasecut_blas(self) -> str:
+        """Which BLAS it runs on, asked in a process in which it has run."""
+        return loaded_blas("numpy", "scipy")
+
+    def _phasecut_fallbacks(self) -> dict[str, "Solver"]:
+        """Copies with the settings that its manual offers for hard problems, by those settings."""
+        return {}
+
     def unavailable(self) -> str | None:
         """Why the back end cannot run here and how to mend that, or None if it can."""
         return None
@@ -93,7 +101,9 @@ class Solver(ABC):
         return other
 
 
-def check_options(tolerance: float, max_iterations: int | None, formulation: str | None) -> None:
+def check_options(
+    tolerance: float | None, max_iterations: int | None, formulation: str | None
+) -> None:
     """Validate the options that most back ends share."""
     require_positive("tolerance", tolerance)
     if max_iterations is not None:

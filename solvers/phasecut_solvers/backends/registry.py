@@ -22,9 +22,10 @@ import numpy as np
 from ..support import InputError
 from .base import Solver
 from .bcd import BCD
+from .choosing import Auto
 from .ipm import IPM
 from .lowrank import LowRank
-from .peers import CSDP, QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS, cvxpy_sdp_solvers
+from .peers import CSDP, QICS, SCS, SDPA, Clarabel, Cvxpy, NativeSCS, Peer, cvxpy_sdp_solvers
 
 ENTRY_POINT_GROUP = "phasecut.solvers"
 # A longer value is shown by its type and a digest.
@@ -56,6 +57,8 @@ def _names() -> list[str]:
 
 def _by_name(name: str) -> Solver:
     """The back end of this lower-case name, with its default options."""
+    if name == Auto.name:
+        return Auto()
     if name in _BUILT_IN:
         return _BUILT_IN[name]()
     for point in entry_points(group=ENTRY_POINT_GROUP):
@@ -69,7 +72,7 @@ def _by_name(name: str) -> Solver:
             return backend
     names = _names()
     if name not in names:
-        raise InputError(f"solver: unknown name {name!r}; choose from {', '.join(names)}")
+        raise InputError(f"solver: unknown name {name!r}; choose from auto, {', '.join(names)}")
     return Cvxpy(name)
 
 
@@ -85,7 +88,7 @@ def configured(backend: Solver, options: Mapping[str, Any]) -> Solver:
     if not options:
         return backend
     known = option_names(backend)
-    if isinstance(backend, Cvxpy):  # what is not ours is the solver's own
+    if isinstance(backend, Peer):  # what is not ours is the solver's own
         theirs = {key: value for key, value in options.items() if key not in known}
         options = {key: options[key] for key in options if key in known}
         options |= {"options": {**backend.options, **theirs}}
@@ -130,7 +133,7 @@ def split_solvers(texts: Iterable[str]) -> list[str]:
 def options_text(backend: Solver) -> str:
     """The options that set a back end apart from the one that its name alone gives."""
     options = dict(backend._phasecut_written) or _changed_fields(backend)
-    if isinstance(backend, Cvxpy):  # those of the solver itself stand beside ours
+    if isinstance(backend, Peer):  # those of the solver itself stand beside ours
         options |= options.pop("options", {})
     return ",".join(f"{key}={_in_short(value)}" for key, value in options.items())
 

@@ -22,13 +22,14 @@ from ..support import (
     in_words,
     require_bytes,
     require_positive,
+    tell,
     watcher,
     watching,
 )
 from .base import Solver
-from .ipm import IPM
+from .choosing import Attempt, Auto, Choice, in_turn
 from .lowrank import LowRank
-from .registry import options_text, resolve
+from .registry import installed_names, options_text, resolve
 from .running import Run, as_sized_for, check, rescaled_run, timed_run
 
 # A back end runs in this process only if it looks at the clock at least once in this share of the
@@ -43,7 +44,7 @@ _REPLY_SECONDS = 0.1
 
 def solve(
     sdp: SDP,
-    solver: str | Solver = "ipm",
+    solver: str | Solver = "auto",
     *,
     time_limit: float | None = None,
     verbose: bool = False,
@@ -55,8 +56,9 @@ def solve(
     ----------
     sdp : SDP
     solver : str or Solver
-        A name from `list_solvers()`, perhaps with options as in "bcd:sweeps=50"; or a configured
-        back end such as `BCD(sweeps=50)`.
+        "auto" chooses a back end from the problem's structure and size, and says why in the
+        solution's `choice`. Otherwise a name from `list_solvers()`, perhaps with options as in
+        "bcd:sweeps=50"; or a configured back end such as `BCD(sweeps=50)`.
     time_limit : float, optional
         Seconds. The solve and its check return within 1.5 times this, plus 2 s.
     verbose : bool
@@ -76,18 +78,35 @@ def solve(
         If the solver is unknown, not installed or not for this kind of problem, or if the solve
         would not fit in memory.
     """
-    backend = admit(sdp, solver)
     if time_limit is not None:
         require_positive("time_limit", time_limit)
     limit = math.inf if time_limit is None else float(time_limit)
     with clock.limited(limit), watching(verbose=verbose or watcher().verbose):
-        if math.isinf(limit) or _stops_in_time(
-            as_sized_for(sdp, backend, presolve), backend, limit
-        ):
-            solution = _run_and_check(sdp, backend, limit, presolve)
-        else:
-            solution = _run_in_child_process(sdp, backend, limit, presolve)
-        return read_out(solution)
+        backend = admit(sdp, solver, presolve)
+        if isinstance(backend, Auto):
+            return read_out(_solve_by_choice(sdp, backend, presolve))
+        return read_out(_solve_by(sdp, backend, limit, presolve))
+
+
+def _solve_by(sdp: SDP, backend: Solver, limit: float, presolve: bool) -> Solution:
+    """Solve by one back end, in this process if it can be trusted to stop in time."""
+    if math.isinf(limit) or _stops_in_time(as_sized_for(sdp, backend, presolve), backend, limit):
+        return _run_and_check(sdp, backend, limit, presolve)
+    return _run_in_child_process(sdp, backend, limit, presolve)
+
+
+def _solve_by_choice(sdp: SDP, auto: Auto, presolve: bool) -> Solution:
+    """Try the choices of "auto" in turn, and return the most accurate solution."""
+
+    def attempt(choice: Choice, seconds: float) -> Attempt[Solution]:
+        tell(f"auto: {choice.backend.name}")
+        with clock.limited(seconds):
+            solution = _solve_by(sdp, choice.backend, seconds, presolve)
+        spent = solution.build_time + solution.solve_time
+        return Attempt(solution, solution, str(solution.status), spent)
+
+    best, words, others_seconds = in_turn(auto.choices(sdp, presolve), attempt, clock.remaining)
+    return replace(best, choice=words, solve_time=best.solve_time + others_seconds)
 
 
 def read_out(solution: Solution) -> Solution:
@@ -176,7 +195,7 @@ def _no_point(sdp: SDP, backend: Solver, status: Status, message: str) -> Answer
     return Answer(status=status, message=message, formulation=backend._phasecut_formulation(sdp))
 
 
-def admit(sdp: SDP, solver: str | Solver) -> Solver:
+def admit(sdp: SDP, solver: str | Solver, presolve: bool = True) -> Solver:
     """The back end that `solver` names, once we know that it can take this problem."""
     if not isinstance(sdp, SDP):
         raise InputError(
@@ -191,23 +210,42 @@ def admit(sdp: SDP, solver: str | Solver) -> Solver:
     if sdp.unit_diagonal is None and not backend.handles_general:
         raise UnsupportedError(
             f"solver: {backend.name} takes only problems with diag U = 1, and no bounds, cuts "
-            "or other constraints; use ipm"
+            "or other constraints; leave the solver to 'auto'"
         )
-    needed = backend.memory(as_sized_for(sdp, backend))
+    if isinstance(backend, Auto):
+        has_a_choice = next(backend.choices(sdp, presolve), None) is not None
+        needed = 0.0 if has_a_choice else LowRank().memory(sdp)
+    else:
+        needed = backend.memory(as_sized_for(sdp, backend, presolve))
     if not fits(needed):
         subject = f"solver: {backend.name}, on this problem of size {sdp.size},"
-        require_bytes(needed, subject, _advice_on_memory(sdp))
+        require_bytes(needed, subject, _advice_on_memory(sdp, presolve))
     return backend
 
 
-def _advice_on_memory(sdp: SDP) -> str:
-    """A sentence that names one of our back ends that fits in memory, if any does."""
-    in_order_of_preference: list[Solver] = [IPM(), LowRank()]
-    for backend in in_order_of_preference:
-        takes_it = backend.handles_general or sdp.unit_diagonal is not None
-        if takes_it and fits(backend.memory(sdp)):
-            return f"Use solver '{backend.name}', which needs {in_words(backend.memory(sdp))}."
-    return "No back end fits; use a smaller problem."
+def _advice_on_memory(sdp: SDP, presolve: bool) -> str:
+    """A sentence that names every installed back end that takes this problem and fits in memory."""
+    fitting = []
+    for name in installed_names():
+        backend = resolve(name)
+        takes_its_kind = backend.handles_general or sdp.unit_diagonal is not None
+        if takes_its_kind and (backend.handles_complex or not sdp.is_complex):
+            needed = backend.memory(as_sized_for(sdp, backend, presolve))
+            if fits(needed):
+                fitting.append(f"'{name}' ({in_words(needed)})")
+    if not fitting:
+        return "No back end fits; use a smaller problem."
+    return f"These solvers would fit: {', '.join(fitting)}."
+
+
+def blas_of(backend: Solver) -> str:
+    """Which BLAS a back end has run on in this process."""
+    return backend._phasecut_blas()
+
+
+def fallbacks_of(backend: Solver) -> dict[str, Solver]:
+    """Copies of a back end with the settings that its manual offers for hard problems, by those."""
+    return backend._phasecut_fallbacks()
 
 
 def formulation_of(backend: Solver, sdp: SDP) -> str:

@@ -252,7 +252,7 @@ class _FactoredPrimalSide(PrimalSide):
         return self._proved_cost(weight * self._factored + rest, moduli, unproved=rest)
 
     def plain_witnesses(self, point: Array) -> Iterator[Array]:
-        """Yield the point with its diagonal raised, a diagonal alone, the mean of the two, and zero."""
+        """Yield the point with its diagonal raised, a diagonal, its mean with the point, and 0."""
         diagonal = np.append(self.program.identity() * self.units, 0.0)
         yield point + diagonal / 10
         yield diagonal

@@ -8,7 +8,7 @@ import numpy as np
 
 from .program import ConeProgram
 
-# The products, factorisations and step lengths of a matrix take this many flops for its cubed order,
+# The products, factors and step lengths of a matrix take this many flops for its cubed order,
 _FLOPS_PER_CUBE = 40.0
 # and this many for each of its entries, which wait on memory,
 _FLOPS_PER_ENTRY = 8e3

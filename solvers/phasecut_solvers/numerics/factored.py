@@ -89,7 +89,7 @@ def with_factors(program: ConeProgram, x: Array, factors: Factors) -> Array:
 
 
 def whole_blocks(program: ConeProgram, x: Array, factors: Sequence[Array]) -> list[Array]:
-    """Return the blocks of a point as dense arrays. A matrix with no factor is filled with zeros."""
+    """Return the blocks of a point as dense arrays. Without factors, zeros fill the matrices."""
     blocks = program.blocks(x)
     for place, number in enumerate(program.patterns):
         if factors:

@@ -217,7 +217,7 @@ def presolve(program: ConeProgram) -> Presolved:
 
 
 def presolve_in_cliques(program: ConeProgram) -> Presolved | None:
-    """Presolve a program with patterns, and split those into cliques; or None if that gains little."""
+    """Presolve a program and split its patterns into cliques, or return None unless that pays."""
     if not program.patterns or len(program.rhs) == 0:
         return None
     began = time.perf_counter()

@@ -149,7 +149,7 @@ class SDP:
 
     @cached_property
     def in_cliques(self) -> Presolved | None:
-        """Its `sparse_program` after presolve, with the patterns split into cliques if that pays."""
+        """Its `sparse_program` after presolve and split into cliques, or None unless that pays."""
         if self.unit_diagonal is not None:  # its back ends and checks need no presolve
             return None
         return presolve_in_cliques(self.sparse_program)

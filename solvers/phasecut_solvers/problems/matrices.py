@@ -95,7 +95,8 @@ def checked_entries(names: Sequence[str], matrices: Sequence[Any]) -> Entries:
     shares = np.array([_allowed_asymmetry(matrix.dtype) for matrix in matrices])
     _require_symmetry(names, _largest_in_rows(flat - adjoints) > shares * largest)
     mean = sp.coo_array((flat + adjoints) / 2)
-    return Entries(mean.row, *np.divmod(mean.col.astype(np.int64), order), mean.data)
+    row, column = np.divmod(mean.col.astype(np.int64), order)
+    return Entries(mean.row, row, column, mean.data)
 
 
 def _stored_entries(matrix: Any) -> tuple[Array, Array, Array]:

@@ -47,12 +47,12 @@ def certainty_in_words(solution: Solution) -> str:
 
 
 def solver_in_words(solution: Solution) -> str:
-    """Which solver ran, on which formulation, and for how long."""
+    """Which solver ran, on which formulation, for how long, and why if it was chosen."""
     seconds = solution.build_time + solution.solve_time
-    return (
-        f"{solution.solver} ({solution.formulation}), "
-        f"{solution.iterations} iterations in {seconds:.2g} s"
-    )
+    noun = "iteration" if solution.iterations == 1 else "iterations"
+    work = f"{solution.iterations} {noun} in {seconds:.2g} s"
+    words = f"{solution.solver} ({solution.formulation}), {work}"
+    return f"{words}; {solution.choice}" if solution.choice else words
 
 
 def solution_facts(solution: Solution) -> dict[str, str]:
@@ -78,6 +78,8 @@ def solution_facts(solution: Solution) -> dict[str, str]:
     facts["time"] = f"{solution.build_time:.3f} s to build, {solution.solve_time:.3f} s to solve"
     if solution.message and (solution.status is not Status.OPTIMAL or is_general):
         facts["message"] = solution.message
+    if solution.choice:
+        facts["choice"] = solution.choice
     if solution.remark:
         facts["remark"] = solution.remark
     return facts

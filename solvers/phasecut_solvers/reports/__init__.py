@@ -1,6 +1,7 @@
 """`inspect` and `compare`: what one solve shows, and how several back ends fare."""
 
 from .comparison import DEFAULT_TIERS, compare, comparison_figure, comparison_in_text, trial_row
+from .findings import whose_rank
 from .inspection import Inspection, inspect
 from .sources import Source
 from .suite import (
@@ -31,5 +32,6 @@ __all__ = [
     "seconds_to_solve",
     "shifted_geometric_mean",
     "trial_row",
+    "whose_rank",
     "write_rows",
 ]

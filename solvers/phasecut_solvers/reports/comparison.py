@@ -48,7 +48,7 @@ _RUN_COLUMNS = ("solver", "formulation", "tier", "reached", "claimed_status", "s
 _ACCURACY_COLUMNS = ("objective", "lower_bound", "gap", *DIMACS)
 _RANK_COLUMNS = ("rank", "eigenvalue_ratio", "verdict", "ser")
 _COST_COLUMNS = ("iterations", "build_time", "solve_time", "peak_memory_mb")
-_OTHER_COLUMNS = ("message", "options", "value", "low", "high", "presolve")
+_OTHER_COLUMNS = ("message", "options", "value", "low", "high", "blas", "presolve")
 COLUMNS = (*_RUN_COLUMNS, *_ACCURACY_COLUMNS, *_RANK_COLUMNS, *_COST_COLUMNS, *_OTHER_COLUMNS)
 _FOLDER_COLUMNS = ("format_version", "problem", "digest", "size", "time_limit", "threads")
 
@@ -78,7 +78,8 @@ def compare(
     source : SDP, Solution, cvxpy.Problem, networkx.Graph or path
         As for `inspect`; or a folder, which gives these rows for every problem in it.
     solvers : sequence of str or Solver, optional
-        By default every installed one. One may come twice, as in "bcd" and "bcd:sweeps=100".
+        By default every installed back end; "auto" may be named too. One may come twice, as in
+        "bcd" and "bcd:sweeps=100".
     tiers : sequence of float
         Certified relative duality gaps to reach, so that rank and time compare at equal accuracy.
         For a general SDP the gap is the largest of its relative errors, which have no units.
@@ -86,7 +87,7 @@ def compare(
     reference : array, optional
         The true solution of a problem from `relax`. It is used for the `ser` column alone.
     time_limit : float
-        Seconds per row.
+        Seconds per run. A tier may take a few runs, of which the row reports one.
     memory_limit : float, optional
         Bytes per run; by default 80 % of what is available.
     threads : int
@@ -112,7 +113,8 @@ def compare(
         "unsupported" or "unavailable". `reached` says whether `gap` met the tier. Times are in
         seconds, and `peak_memory_mb` is the growth of the process during the run. `value` and its
         proved limits `low` and `high` are in the problem's own terms. `presolve` says whether the
-        solver was given a presolved problem, which with diag U = 1 it never needs.
+        solver was given a presolved problem, which with diag U = 1 it never needs. `blas` names
+        the linear algebra library that it ran on.
     """
     require_positive("time_limit", time_limit)
     require_count("threads", threads)
@@ -242,6 +244,7 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
         "solve_time": trial.seconds,
         "peak_memory_mb": trial.memory / 1e6,
         "message": trial.message,
+        "blas": trial.blas,
     }
     solution = trial.solution
     if solution is None:

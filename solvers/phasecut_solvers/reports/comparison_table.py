@@ -92,6 +92,7 @@ def detailed_sections(table: pd.DataFrame) -> Sections:
         _shown(table, [*run, "claimed_status", "low", "high", "gap", *costs]),
         "Each run proves that the optimum lies between its low and its high.",
         _shown(table, [*run, *DIMACS]),
+        _shown(table.drop_duplicates(["solver", "options"]), ["solver", "blas"]),
     ]
 
 
@@ -153,6 +154,10 @@ def _remarks(table: pd.DataFrame) -> list[str]:
         f"{row.solver}: {row.status}: {row.message}"
         for row in failed.drop_duplicates(["solver", "message"]).itertuples()
     ]
+    has_note = table["message"].fillna("").str.contains("fallback settings|auto chose")
+    for row in table.assign(solver=labels(table))[has_note & table["gap"].notna()].itertuples():
+        remarks.append(f"{row.solver}: {row.message}")
+    remarks = list(dict.fromkeys(remarks))
     remarks.append(_presolve_note(table))
     if table.attrs.get("note"):
         remarks.append(table.attrs["note"])

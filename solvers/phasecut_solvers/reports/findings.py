@@ -10,6 +10,7 @@ from ..numerics import Array
 from ..problems import (
     Round,
     Solution,
+    Status,
     answer_in_words,
     certainty_in_words,
     rounded_up,
@@ -17,6 +18,8 @@ from ..problems import (
 )
 from ..relaxations import ReportExtras
 
+# These back ends follow the central path on the whole matrix.
+_INTERIOR_POINT = ("ipm", "csdp", "sdpa", "qics")
 _BLOCKS_SHOWN = 8
 _EIGENVALUES_SHOWN = 6
 
@@ -61,7 +64,7 @@ class Findings:
         facts |= self._best_point()
         facts["status"] = certainty_in_words(solution)
         facts["solver"] = solver_in_words(solution)
-        return facts | self._closing_remarks()
+        return facts | self._whose_rank() | self._closing_remarks()
 
     def in_full(self) -> dict[str, str]:
         """Everything, with the verdict and its three questions first."""
@@ -71,7 +74,7 @@ class Findings:
             value_of = self.solution.sdp.origin.value_of
             values = [f"{name} {value_of(cost):.8g}" for name, cost in self.rounded_costs.items()]
             facts["each rounding"] = ", ".join(values)
-        facts |= self._blocks() | self._spectra() | dict(self.extras.facts)
+        facts |= self._whose_rank() | self._blocks() | self._spectra() | dict(self.extras.facts)
         for step in self.rounds:
             best = f"{step.best:.10g}" if np.isfinite(step.best) else "none"
             facts[f"round {step.iteration}"] = (
@@ -79,6 +82,14 @@ class Findings:
                 f"rank {step.rank:<4} cuts {step.cuts}"
             )
         return facts | self._closing_remarks()
+
+    def _whose_rank(self) -> dict[str, str]:
+        """Which optimum the rank is of. In a tight relaxation all have the same."""
+        if self.tightness.rank is None:
+            return {}
+        if self.tightness.verdict is Verdict.TIGHT:
+            return {"whose rank": "that of every optimum"}
+        return {"whose rank": whose_rank(self.solution)}
 
     def _best_point(self) -> dict[str, str]:
         """The value of the best rounded point, and how far from the optimum it can be."""
@@ -143,6 +154,23 @@ class Findings:
             "effective rank": f"{self.effective_rank:.4g}",
             "slack spectrum": _first_few(self.spectra.slack),
         }
+
+
+def whose_rank(solution: Solution) -> str:
+    """Say which matrix a report's rank is of. Where optima are many, each method finds another."""
+    name = solution.solver
+    if solution.status is not Status.OPTIMAL:
+        return f"that of the point at which {name} stopped, which may be no optimum"
+    if solution.is_completed:
+        return (
+            f"that of a minimum-rank completion of the cliques that {name} found; other optima may "
+            "have more, or less"
+        )
+    if name in _INTERIOR_POINT:
+        return (
+            f"that of the optimum that {name} found, and an interior-point method finds the highest"
+        )
+    return f"that of the optimum that {name} found; others may have more, or less"
 
 
 def _first_few(eigenvalues: Array) -> str:

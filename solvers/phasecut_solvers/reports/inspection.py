@@ -12,7 +12,7 @@ from ..checks import BlockReport, Judged, Question, Tightness, judge, slack_null
 from ..modelling import OutOfTimeError
 from ..numerics import Array, affords_gram_spectrum, gram_spectrum
 from ..problems import SDP, Round, Solution, UnitDiagonalSDP
-from ..relaxations import Cut, Lifted, ReportExtras, relaxation_of
+from ..relaxations import Lifted, ReportExtras, relaxation_of
 from ..support import (
     Details,
     InputError,
@@ -29,8 +29,6 @@ from .sources import Source, open_problem, open_source
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Above this order a graph is solved by `lowrank`, in seconds where `ipm` would take minutes.
-_LARGEST_FOR_IPM = 1000
 # The time for cutting planes where the caller sets no limit, as in `tighten` itself.
 _SECONDS_FOR_CUTS = 60.0
 
@@ -141,8 +139,8 @@ def inspect(
     source : SDP, Solution, cvxpy.Problem, networkx.Graph or path
         A path names anything that `read` takes, or a saved solution. `lift` and `relax` give SDPs.
     solver : str or Solver, optional
-        "ipm" by default, and "lowrank" for a graph of over 1000 nodes. A solution is solved again
-        only if this is given.
+        As for `solve`: "auto" by default, or with `tighten` "ipm". A solution is solved again only
+        if this is given.
     time_limit : float, optional
         Seconds. The report is ready within 1.5 times this, plus 2 s, even for a CVXPY model that
         takes longer to compile.
@@ -179,7 +177,7 @@ def inspect(
         elif isinstance(opened, Solution) and solver is None:
             solution = opened
         else:
-            backend = solver or _default_solver(sdp)
+            backend = solver or "auto"
             solution = solve(
                 sdp, backend, time_limit=clock.limit_left(), verbose=verbose, presolve=presolve
             )
@@ -194,12 +192,6 @@ def _require_word_on_signs(sdp: SDP, binary: bool) -> None:
             "tighten: the source does not say what it relaxes; if its matrix stands for ±1 "
             "variables, say so with binary=True (--binary)"
         )
-
-
-def _default_solver(sdp: SDP) -> str:
-    """The name of the back end for a caller who names none."""
-    is_large_graph = isinstance(sdp.relaxation, Cut) and sdp.size > _LARGEST_FOR_IPM
-    return "lowrank" if is_large_graph else "ipm"
 
 
 def _without_a_solve(reason: str) -> Inspection:

@@ -36,6 +36,7 @@ _TEXT = (
     "status",
     "verdict",
     "message",
+    "blas",
 )
 # The columns that hold True or False.
 _FLAGS = ("reached", "presolve")
@@ -99,6 +100,8 @@ def stored_rows(path: Path, columns: Sequence[str]) -> list[dict[str, Any]]:
         table = table.dropna(how="all")
         if "presolve" not in table:  # version 1
             table["presolve"] = "False"
+        if "blas" not in table:
+            table.insert(len(table.columns) - 1, "blas", "")
         # This is the last column, so a row that was cut short lacks it. That run is made again.
         table = table[table["presolve"].str.lower().isin(["true", "false"])].copy()
         for name in table.columns.intersection(numeric):

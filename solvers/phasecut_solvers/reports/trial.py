@@ -1,18 +1,29 @@
-"""One isolated, measured run of a back end: the unit of comparisons and studies."""
+"""The isolated, measured runs of one back end on one problem: the unit of comparisons and studies.
+
+Each solver means something else by its tolerance. At 1e-6, SCS may be accurate to 1e-10 by our
+check, and another solver only to 1e-4. So to race them to a *tier*, we look for the loosest
+tolerance at which each reaches it, and charge that run alone.
+"""
 
 import math
-import time
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..backends import (
+    Attempt,
+    Auto,
+    Choice,
     Run,
     Solver,
     admit,
     aimed_at,
+    blas_of,
     check,
     create,
+    fallbacks_of,
     formulation_of,
+    in_turn,
     load_for,
     read_out,
     timed_run,
@@ -30,9 +41,16 @@ from ..support import (
     watching,
 )
 
-# How often, and by how much, a tolerance is tightened for a solver that stops short of its tier.
-_RETRIES = 3
-_TIGHTENING = 20
+# A tolerance is tightened or loosened by this factor, at most so many times.
+_TOLERANCE_STEP = 10.0
+_MOST_STEPS = 4
+# No solver is given a looser tolerance than this.
+_LOOSEST_TOLERANCE = 0.1
+# A run that is this many times as accurate as the tier is repeated with a looser tolerance.
+_OVERSHOOT = 3.0
+# If the run that reaches the tier takes this many times the iterations of one that does not, a
+# tolerance between the two is tried.
+_WIDE_BRACKET = 1.5
 # A first run may have to compile its kernels.
 _WARM_UP_SECONDS = 120.0
 # Our check is off the solver's clock, and gets at least this long, so that it judges all alike.
@@ -51,6 +69,31 @@ class Trial:
     seconds: float = math.nan
     memory: float = math.nan
     formulation: str | None = None
+    blas: str = ""
+
+    @property
+    def error(self) -> float:
+        """The checked duality gap, or largest error; infinite without a solution."""
+        return math.inf if self.solution is None else self.solution.residuals.gap
+
+    @property
+    def iterations(self) -> float:
+        """How many the back end took; infinite without a solution."""
+        return math.inf if self.solution is None else self.solution.iterations
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the back end stopped because it had met its own tolerance."""
+        return self.solution is not None and self.solution.claimed_status is Status.OPTIMAL
+
+    @property
+    def is_out_of_room(self) -> bool:
+        """Whether it ran out of time or memory, which other settings are unlikely to mend."""
+        return self.status in ("timeout", "memory", Status.TIME_LIMIT)
+
+    def noting(self, note: str) -> "Trial":
+        """The same, with one more remark in its message."""
+        return replace(self, message=f"{self.message}; {note}".removeprefix("; "))
 
 
 def run_trial(
@@ -65,50 +108,117 @@ def run_trial(
 ) -> Trial:
     """Solve from a cold start in `sandbox`, to the certified gap `tier` if one is given.
 
-    A solver that claims success short of the tier starts again with a tighter tolerance, in
-    what remains of the time limit. The most accurate run is reported, with its own time.
+    Reaching a tier may take several runs, each with the whole time limit. The one with the least
+    work that reaches it is reported, with its own time; or else the most accurate.
     """
     form = None
     try:
-        form = formulation_of(create(solver), sdp)
-        backend = admit(sdp, solver)
+        backend = create(solver)
+        form = None if isinstance(backend, Auto) else formulation_of(backend, sdp)
+        admit(sdp, backend, presolve)
     except InputError as error:
         kinds = {TooLargeError: "refused", UnsupportedError: "unsupported"}
         return Trial(kinds.get(type(error), "unavailable"), str(error), formulation=form)
-    memory_limit = memory_limit or 0.8 * available_memory()
-    _warm_up_in(sandbox, sdp, backend, time_limit)
+    memory = memory_limit or 0.8 * available_memory()
 
-    deadline = time.perf_counter() + time_limit
-    best: Trial | None = None
-    given = backend
-    for attempt in range(_RETRIES + 1):
-        if tier is not None:
-            backend = aimed_at(given, tier / _TIGHTENING**attempt)
-            # If the user has fixed the tolerance, another attempt would only repeat the first.
-            if attempt > 0 and backend.tolerance == aimed_at(given, tier).tolerance:
-                break
-        seconds = time_limit if best is None else deadline - time.perf_counter()
-        trial = _attempt(sandbox, sdp, backend, seconds, memory_limit, presolve)
-        if trial.solution is None:
-            return best or trial
-        gap = trial.solution.residuals.gap
-        if best is None or best.solution is None or gap < best.solution.residuals.gap:
-            best = trial
-        claimed = trial.solution.claimed_status is Status.OPTIMAL
-        if tier is None or gap <= tier or not claimed or time.perf_counter() >= deadline:
+    def race(chosen: Solver, seconds: float) -> Trial:
+        blas = _warm_up_in(sandbox, sdp, chosen, seconds)
+
+        def run(aimed: Solver) -> Trial:
+            return _attempt(sandbox, sdp, aimed, seconds, memory, presolve)
+
+        return replace(
+            run(chosen) if tier is None else _best_settings(run, chosen, tier), blas=blas
+        )
+
+    if isinstance(backend, Auto):
+        return _race_choices(race, backend.choices(sdp, presolve), time_limit)
+    return race(backend, time_limit)
+
+
+def _race_choices(
+    race: Callable[[Solver, float], Trial], choices: Iterator[Choice], time_limit: float
+) -> Trial:
+    """Race the choices of "auto" in turn. It is charged for those that fell short too."""
+    spent: list[float] = []
+
+    def attempt(choice: Choice, seconds: float) -> Attempt[Trial]:
+        trial = race(choice.backend, seconds)
+        spent.append(trial.seconds)
+        return Attempt(trial, trial.solution, str(trial.status), trial.seconds)
+
+    best, words, others_seconds = in_turn(choices, attempt, lambda: time_limit - sum(spent))
+    solution = best.solution
+    if solution is not None:
+        solution = replace(solution, solve_time=solution.solve_time + others_seconds, choice=words)
+    return replace(best, solution=solution, seconds=best.seconds + others_seconds).noting(words)
+
+
+def _best_settings(run: Callable[[Solver], Trial], backend: Solver, tier: float) -> Trial:
+    """Race a back end with its own settings and then, while it falls short, with its fallbacks."""
+    best = _least_work(run, backend, tier)
+    for settings, fallback in fallbacks_of(backend).items():
+        if best.error <= tier or best.is_out_of_room:
             break
-    assert best is not None
+        trial = _least_work(run, fallback, tier)
+        if trial.error < best.error:
+            best = trial.noting(f"with its fallback settings {settings}")
     return best
 
 
-def _warm_up_in(sandbox: Sandbox, sdp: SDP, backend: Solver, time_limit: float) -> None:
-    """Pay for imports and just-in-time compilation on a tiny problem, off the clock."""
+def _least_work(run: Callable[[Solver], Trial], backend: Solver, tier: float) -> Trial:
+    """Return the run at about the loosest tolerance that takes a back end to the tier."""
+    runs = {tier: run(aimed_at(backend, tier))}
+    if aimed_at(backend, tier).tolerance == aimed_at(backend, tier / 2).tolerance:
+        return runs[tier]  # the user has fixed its tolerance
+
+    is_loosening = runs[tier].error <= tier
+    tolerance = tier
+    for _ in range(_MOST_STEPS):
+        last = runs[tolerance]
+        if not (_has_overshot(last, tier) if is_loosening else _stopped_short(last, tier)):
+            break
+        tolerance = tolerance * _TOLERANCE_STEP if is_loosening else tolerance / _TOLERANCE_STEP
+        if tolerance > _LOOSEST_TOLERANCE:
+            break
+        runs[tolerance] = run(aimed_at(backend, tolerance))
+        if is_loosening and last.has_converged and runs[tolerance].iterations >= last.iterations:
+            break
+
+    reaching = [each for each in runs if runs[each].error <= tier]
+    if not reaching:
+        return min(runs.values(), key=lambda trial: trial.error)
+    # Iterations decide, since the least of several times would be a lucky one.
+    enough = min(reaching, key=lambda each: runs[each].iterations)
+    too_loose = min((each for each in runs if each > enough and each not in reaching), default=None)
+    if too_loose and runs[enough].iterations > _WIDE_BRACKET * runs[too_loose].iterations:
+        between = run(aimed_at(backend, math.sqrt(enough * too_loose)))
+        if between.error <= tier and between.iterations < runs[enough].iterations:
+            return between
+    return runs[enough]
+
+
+def _has_overshot(trial: Trial, tier: float) -> bool:
+    """Whether a run reached the tier, and went on well beyond it or until it was stopped."""
+    if trial.solution is None or not trial.solution.has_point or trial.error > tier:
+        return False
+    return trial.error < tier / _OVERSHOOT or not trial.has_converged
+
+
+def _stopped_short(trial: Trial, tier: float) -> bool:
+    """Whether a run met its own tolerance, but not the tier."""
+    return trial.has_converged and trial.error > tier
+
+
+def _warm_up_in(sandbox: Sandbox, sdp: SDP, backend: Solver, time_limit: float) -> str:
+    """Pay for imports and compilation off the clock, and return the name of the solver's BLAS."""
     limit = _WARM_UP_SECONDS
     if not backend.keeps_time:  # it may hang even on that
         limit = min(limit, time_limit + 5)
     with watching(verbose=False, on_gap=None):
         sandbox.call(warm_up, backend, sdp.warm_up_problem(), time_limit=limit)
         sandbox.call(load_for, backend, sdp, time_limit=_WARM_UP_SECONDS)
+        return sandbox.call(blas_of, backend, time_limit=_WARM_UP_SECONDS).value or ""
 
 
 def _attempt(

@@ -1,6 +1,7 @@
 """What knows no mathematics: errors, the clock, memory, processes, files and tables of facts."""
 
 from . import clock
+from .blas import blas_of_program, loaded_blas
 from .compiling import compiled, is_quick_to_load
 from .display import Details, html_folded, html_table, text_table
 from .errors import (
@@ -39,6 +40,7 @@ __all__ = [
     "UnsupportedError",
     "atomic",
     "available_memory",
+    "blas_of_program",
     "clock",
     "compiled",
     "decoded",
@@ -48,6 +50,7 @@ __all__ = [
     "html_table",
     "in_words",
     "is_quick_to_load",
+    "loaded_blas",
     "naming",
     "numbers",
     "one_thread",

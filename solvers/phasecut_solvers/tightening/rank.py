@@ -116,7 +116,7 @@ def reduce_rank(
     with clock.limited(time_limit), threads_for(sdp.size):
         centre = solution
         if solution.solver != "ipm" or solution.status is not Status.OPTIMAL:
-            centre = solve(sdp, time_limit=None if time_limit is None else time_limit / 2)
+            centre = solve(sdp, "ipm", time_limit=None if time_limit is None else time_limit / 2)
         if centre.status is not Status.OPTIMAL:
             return _unchanged(solution, f"ipm found no optimum to start from ({centre.status})")
         flops = _FLOPS_PER_CUBE * sdp.formulations["as-written"].shape.power(3)

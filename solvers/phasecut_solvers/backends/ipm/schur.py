@@ -163,8 +163,8 @@ class SparseSchur(Schur):
     def add_blocks(self, constraints: Array, blocks: Array) -> None:
         """Their places in the pattern are looked up at the first step only."""
         if id(constraints) not in self._remembered:
-            places = self._places(constraints[:, :, None], constraints[:, None, :])
-            self._remembered[id(constraints)] = places
+            rows, columns = constraints[:, :, None], constraints[:, None, :]
+            self._remembered[id(constraints)] = self._places(rows, columns)
         upper, places = self._remembered[id(constraints)]
         np.add.at(self.entries, places, blocks.ravel()[upper])
 

@@ -1,5 +1,6 @@
 """Burer and Monteiro's low-rank method."""
 
+from .one_matrix import has_only_fixed_blocks
 from .solver import LowRank
 
-__all__ = ["LowRank"]
+__all__ = ["LowRank", "has_only_fixed_blocks"]

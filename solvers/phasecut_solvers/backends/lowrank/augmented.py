@@ -45,7 +45,7 @@ _STEPS_PER_ROUND = 12
 _PENALTY_GROWTH = 2.0
 _PENALTY_RANGE = 1e8
 # It grows unless the constraints' error has fallen to this share of the last round's.
-_ENOUGH_PROGRESS = 0.25
+_ENOUGH_PROGRESS = 0.4
 # It grows twice over if the descent has left a slope this many times less than that error,
 _EASY_DESCENT = 10.0
 # and it shrinks if the slope is this many times more.
@@ -184,7 +184,7 @@ def _examined(
     depths = -values * max(trace, 1.0) / model.size  # in the units of the slope
     is_escape = (depths > _BEYOND_SLOPE * model.slope) & (-values * weight > tolerance / 2)
     is_escape &= depths > _SHALLOWEST_ESCAPE * depths[0]
-    next_slope = _SLOPE_SHARE * max(primal, gap, depths[0] / _BEYOND_SLOPE)
+    next_slope = _SLOPE_SHARE * max(primal, float(gap), float(depths[0]) / _BEYOND_SLOPE)
     return _Round(
         model, _Errors(primal, float(dual), float(gap)), vectors[:, is_escape], next_slope
     )

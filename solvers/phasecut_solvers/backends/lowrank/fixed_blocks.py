@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...numerics import Array
 
-# Larger blocks would force a high rank, and are left to the penalty.
-_LARGEST_BLOCK = 12
+#: Larger blocks would force a high rank, and are left to the penalty.
+LARGEST_BLOCK = 12
 # With a unit diagonal, a block's lowest eigenvalue must be above this.
 _CLEARLY_DEFINITE = 1e-6
 
@@ -103,7 +103,7 @@ class FixedBlocks:
         return values
 
     def multipliers(self, matrix: Any) -> Array:
-        """The y of `entries` whose constraints add up to this block diagonal matrix, given for W."""
+        """The y by which `entries` add up to this block diagonal matrix, which is given for W."""
         entries = self.entries
         if len(entries.row) == 0:
             return np.zeros(0)
@@ -172,7 +172,7 @@ def _whole_blocks(entries: FixedEntries, order: int, is_complex: Array) -> list[
     sizes = np.bincount(labels)[labels]
     fixed_counts = np.bincount(labels[entries.row], minlength=order)[labels]
     unknowns = np.where(is_complex, sizes**2, sizes * (sizes + 1) // 2)
-    is_whole = (fixed_counts == unknowns) & (sizes > 1) & (sizes <= _LARGEST_BLOCK)
+    is_whole = (fixed_counts == unknowns) & (sizes > 1) & (sizes <= LARGEST_BLOCK)
     rows = np.argsort(labels, kind="stable")
     rows = rows[is_whole[rows]]
     return [rows[sizes[rows] == size].reshape(-1, size) for size in np.unique(sizes[rows])]

@@ -22,11 +22,13 @@ from ...numerics import Array, inner, row_inner, row_sums
 from .one_matrix import OneMatrix
 from .trust_region import LocalModel
 
-# The Hessian's diagonal is taken to be at least this share of its mean, in the preconditioner.
+# In the preconditioner, the slack gives a row at least this share of the mean curvature.
 _LEAST_CURVATURE = 1e-3
 # A constraint's terms count for at least this share of a typical entry, and at least this much.
 _SIZE_FLOOR = 0.1
 _LEAST_SIZE = 1e-4
+# With a penalty the function changes at every round, and rough Newton steps took the least time.
+_REDUCTIONS = (0.03, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ class LagrangianModel(LocalModel):
         self.factor = factor
         problem, y, penalty = lagrangian.problem, lagrangian.y, lagrangian.penalty
         self._blocks = problem.blocks
+        if len(y):
+            self.reductions = _REDUCTIONS
 
         self.values = problem.measured(factor, factor)
         misses = self.values - problem.rhs
@@ -75,7 +79,7 @@ class LagrangianModel(LocalModel):
         self.misses = np.where(is_idle, y / penalty, misses)
         self.next_y = np.where(is_idle, 0.0, y - penalty * misses)
         self.objective = inner(factor, problem.cost @ factor)
-        self.value = self.objective + (penalty / 2 * self.misses - y) @ self.misses
+        self.value = self.objective + inner(penalty / 2 * self.misses - y, self.misses)
 
         self.slack = problem.slack(self.next_y)
         self.block_multipliers = self._blocks.products(self.slack @ factor, factor)
@@ -126,12 +130,11 @@ class LagrangianModel(LocalModel):
         return self._blocks.tangent_part(self.factor, image)
 
     def preconditioned(self, tangent: Array) -> Array:
-        """Solve with the cost if there is a factorisation of it, and else divide by the diagonal."""
+        """Solve with the cost if it is factorised, and else with the Hessian's diagonal blocks."""
         inverse_cost = self.lagrangian.inverse_cost
         if inverse_cost is None:
-            solved = (self._inverse_blocks @ tangent.view(float)[:, :, None])[:, :, 0].view(
-                tangent.dtype
-            )
+            rows = tangent.view(float)[:, :, None]
+            solved = (self._inverse_blocks @ rows)[:, :, 0].view(tangent.dtype)
         else:
             solved = np.ascontiguousarray(inverse_cost(tangent))
         return self._blocks.tangent_part(self.factor, solved)

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from ...numerics import Array, ConeProgram, Pattern, row_sums, with_factors
-from .fixed_blocks import FixedEntries, fixed_blocks
+from .fixed_blocks import LARGEST_BLOCK, FixedEntries, fixed_blocks
 from .products import fastest_products
 
 # A slack with more than this share of its entries in use is multiplied as a dense matrix.
@@ -157,7 +158,7 @@ class OneMatrix:
         self._measuring = sp.csr_array(self._adjoint[used].conj().T @ sp.diags_array(copies))
 
     def _matrix(self, entries: Array) -> Any:
-        """The matrix with these entries on the pattern, which is sparse unless it is nearly full."""
+        """The matrix with these entries on the pattern. It is sparse unless it is nearly full."""
         matrix = self._pattern.matrix(entries)
         return matrix.toarray() if self._is_dense else matrix
 
@@ -229,6 +230,23 @@ class OneMatrix:
         dual[self._penalised] = y * self._scales
         dual[self.blocks.entries.constraint] = self.blocks.multipliers(block_multipliers)
         return dual * self.cost_unit
+
+
+def has_only_fixed_blocks(program: ConeProgram) -> bool:
+    """Whether the constraints seem only to fix diagonal blocks, and so need no penalty."""
+    A = program.constraints
+    entry_counts = np.diff(A.indptr)
+    if len(entry_counts) == 0 or not np.isin(entry_counts, (1, 2)).all():
+        return False
+    # Each must touch one entry and its mirror image, between two fixed entries of the diagonal.
+    left, right = program.axes_at(A.indices)
+    first, last = A.indptr[:-1], A.indptr[1:] - 1
+    is_fixed = np.zeros(program.layout.axis_count, bool)
+    is_fixed[left[left == right]] = True
+    if np.any(left[first] != right[last]) or not is_fixed[left].all():
+        return False
+    graph = sp.csr_array((np.ones(len(left)), (left, right)), (len(is_fixed), len(is_fixed)))
+    return bool(np.bincount(connected_components(graph, directed=False)[1]).max() <= LARGEST_BLOCK)
 
 
 def _entries_of(program: ConeProgram, dtype: type) -> _Entries:

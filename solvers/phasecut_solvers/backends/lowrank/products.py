@@ -38,3 +38,11 @@ def fastest_products(entry_count: int) -> ModuleType:
     from . import kernel
 
     return kernel
+
+
+def load_products(entry_count: int, dtype: type) -> None:
+    """Load or compile what `fastest_products` will choose, by using it on one number."""
+    products = fastest_products(entry_count)
+    place = np.zeros(1, np.int64)
+    products.paired_products(np.ones((1, 1), dtype), np.ones((1, 1), dtype), place, place)
+    products.grouped_grams(np.ones((1, 1)), np.ones(1), place, 1)

@@ -11,6 +11,8 @@ from ...support import require_count
 from ..base import Progress, Solver, check_options
 from ..bcd import load_kernel
 from .augmented import solve_by_lagrangian
+from .one_matrix import has_only_fixed_blocks
+from .products import load_products
 from .staircase import enough_columns, first_rank, is_swept, solve_by_staircase
 
 # The factor of a general SDP is expected to have no more columns than this.
@@ -59,6 +61,8 @@ class LowRank(Solver):
     def _phasecut_load(self, sdp: SDP) -> None:
         if sdp.unit_diagonal is not None and is_swept(sdp.unit_diagonal):
             load_kernel()
+        elif sdp.unit_diagonal is None and not has_only_fixed_blocks(sdp.sparse_program):
+            load_products(sdp.program.constraints.nnz, complex if sdp.is_complex else float)
 
     def memory(self, sdp: SDP) -> float:
         """The bytes of a dozen factors of a likely rank, and of what grows with the data."""
@@ -71,7 +75,7 @@ class LowRank(Solver):
         return 96.0 * sdp.formulations["as-written"].shape.power(1) * columns + slack
 
     def _factor_entries(self, sdp: SDP) -> float:
-        """About how many entries the factor of a general SDP has, with the constraints' Jacobian."""
+        """About how many entries a general SDP's factor W has, with every product Aᵢ W."""
         program = sdp.program
         rows = 2.0 * program.layout.axis_count
         touched = min(program.constraints.nnz, rows * len(program.rhs))

@@ -28,10 +28,6 @@ _ROUNDING = 1e-13
 _RESTART_GROWTH = 4.0
 
 _MAX_INNER_STEPS = 1000
-# Conjugate gradients reduce the squared residual by the factor `slope`, so they work harder near a
-# solution. The factor is kept between these two.
-_LOOSEST_REDUCTION = 0.01
-_TIGHTEST_REDUCTION = 1e-4
 
 
 class LocalModel(ABC):
@@ -49,7 +45,12 @@ class LocalModel(ABC):
         ‖V‖ ‖G‖ over that size: about the relative duality gap that G can account for.
     largest_radius : float
         About the length of V itself, in the norm that the preconditioner gives.
+    reductions : pair of float
+        Conjugate gradients reduce the squared residual by the factor `slope`, so they work harder
+        near a solution. That factor is kept between these two.
     """
+
+    reductions = (1e-4, 1e-2)
 
     factor: Array
     gradient: Array
@@ -119,7 +120,8 @@ class TrustRegion(Generic[Model]):
         residual = model.gradient.copy()
         direction = -model.preconditioned(residual)
         squared_residual = -inner(residual, direction)  # in the preconditioner's norm
-        reduction = min(_LOOSEST_REDUCTION, max(model.slope, _TIGHTEST_REDUCTION))
+        tightest, loosest = model.reductions
+        reduction = min(loosest, max(model.slope, tightest))
         if 0 < enough_slope < model.slope:
             reduction = max(reduction, (enough_slope / model.slope / 2) ** 2)
         small_enough = max(squared_residual, 0.0) * reduction

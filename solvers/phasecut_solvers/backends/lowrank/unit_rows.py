@@ -1,7 +1,7 @@
 """The function tr(M V Vᴴ) over the factors V with unit rows, for a unit-diagonal SDP.
 
-A tangent D has each row orthogonal to that of V. With the multipliers ν = diag(M V Vᴴ) and the slack
-Z = M - Diag ν, half the gradient is G = Z V, and half the Hessian is the tangent part of Z D.
+A tangent D has each row orthogonal to that of V. With the multipliers ν = diag(M V Vᴴ) and the
+slack Z = M - Diag ν, half the gradient is Z V, and half the Hessian is the tangent part of Z D.
 """
 
 import math

@@ -1,9 +1,20 @@
 """Other people's solvers."""
 
 from .csdp import CSDP
+from .native_options import Peer
 from .qics import QICS
 from .scs_native import NativeSCS
 from .sdpa import SDPA
 from .via_cvxpy import SCS, Clarabel, Cvxpy, cvxpy_sdp_solvers
 
-__all__ = ["CSDP", "QICS", "SCS", "SDPA", "Clarabel", "Cvxpy", "NativeSCS", "cvxpy_sdp_solvers"]
+__all__ = [
+    "CSDP",
+    "QICS",
+    "SCS",
+    "SDPA",
+    "Clarabel",
+    "Cvxpy",
+    "NativeSCS",
+    "Peer",
+    "cvxpy_sdp_solvers",
+]

@@ -5,16 +5,19 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...formats import SDPA_LACKS, sdpa_lines
 from ...numerics import Array, ConeProgram
 from ...problems import SDP, Status
-from ...support import watcher
+from ...support import blas_of_program, require_positive, watcher
 from ..base import Progress
+from .native_options import options_field
 from .standard_form import Raw, StandardFormSolver
 
 # By CSDP's exit code. Any other means that it got stuck.
@@ -64,15 +67,26 @@ class CSDP(StandardFormSolver):
     max_iterations : int
     formulation : {"as-written", "rescaled", "reduced", "dual"}, optional
         As for `SDPA`.
+    options : mapping, optional
+        CSDP's own parameters, such as `perturbobj`.
     """
 
     tolerance: float = 1e-8
     max_iterations: int = 100
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "csdp"
     keeps_time = True
     _phasecut_lacks = SDPA_LACKS
+    # Its manual page offers no perturbation of the objective, and a larger one.
+    _phasecut_fallback_options = ({"perturbobj": 0}, {"perturbobj": 100})
+
+    def _phasecut_native_names(self) -> Collection[str]:
+        return _PARAMETERS
+
+    def _phasecut_blas(self) -> str:
+        return blas_of_program(shutil.which("csdp") or "csdp")
 
     def unavailable(self) -> str | None:
         """Say how to install the program if it is not on the PATH, and otherwise return None."""
@@ -83,7 +97,7 @@ class CSDP(StandardFormSolver):
         return _FLOPS_PER_NUMBER * (shape.power(2) + shape.entries)  # writing and reading the files
 
     def _phasecut_solve(self, program: ConeProgram, progress: Progress) -> Raw:
-        parameters = _parameter_file(float(self.tolerance), int(self.max_iterations))
+        parameters = _parameter_file(float(self.tolerance), int(self.max_iterations), self.options)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             (folder / "param.csdp").write_text(parameters)
@@ -110,14 +124,17 @@ class CSDP(StandardFormSolver):
         return Raw(status, x, y, _last_iteration(process.stdout), _closing_message(process.stdout))
 
 
-def _parameter_file(tolerance: float, max_iterations: int) -> str:
+def _parameter_file(tolerance: float, max_iterations: int, options: Mapping[str, Any]) -> str:
     """Return the text of `param.csdp`, which CSDP reads from the folder that it runs in."""
     settings = _PARAMETERS | {
         "axtol": tolerance,
         "atytol": tolerance,
         "objtol": tolerance,
         "maxiter": max_iterations,
+        **options,
     }
+    for name, value in options.items():
+        require_positive(f"solver: csdp's {name}", value, or_zero=True)
     return "".join(f"{name}={value}\n" for name, value in settings.items())
 
 

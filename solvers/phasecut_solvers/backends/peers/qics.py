@@ -1,6 +1,8 @@
 """QICS (He, Saunderson and Fawzi), an optional peer with a native Hermitian cone."""
 
+import inspect
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from ...numerics import Cone, ConeProgram
 from ...problems import SDP, Status
 from ...support import watcher
 from ..base import Progress, missing_package
+from .native_options import options_field
 from .standard_form import Raw, StandardFormSolver
 
 # By what QICS says of its solution.
@@ -32,11 +35,14 @@ class QICS(StandardFormSolver):
     max_iterations : int
     formulation : {"as-written", "rescaled", "reduced", "dual"}, optional
         As for `SDPA`.
+    options : mapping, optional
+        Further arguments of `qics.Solver`, such as `toa`.
     """
 
     tolerance: float = 1e-8
     max_iterations: int = 100
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "qics"
     keeps_time = True
@@ -46,6 +52,11 @@ class QICS(StandardFormSolver):
     def unavailable(self) -> str | None:
         """Say how to install the package if it is missing, and otherwise return None."""
         return missing_package("qics", "qics")
+
+    def _phasecut_native_names(self) -> Collection[str]:
+        import qics
+
+        return inspect.signature(qics.Solver).parameters.keys() - {"model"}
 
     def _phasecut_longest_step(self, sdp: SDP) -> float:
         return math.inf  # its first run compiles its kernels
@@ -64,14 +75,15 @@ class QICS(StandardFormSolver):
         A = sp.csr_matrix(program.constraints)
         model = qics.Model(program.c[:, None].copy(), A, program.rhs[:, None], cones=cones)
         progress.built()
-        info = qics.Solver(
-            model,
-            max_iter=self.max_iterations,
-            max_time=progress.remaining(),
-            tol_gap=self.tolerance,
-            tol_feas=self.tolerance,
-            verbose=2 if watcher().verbose else 0,
-        ).solve()
+        settings = {
+            "max_iter": self.max_iterations,
+            "tol_gap": self.tolerance,
+            "tol_feas": self.tolerance,
+            "verbose": 2 if watcher().verbose else 0,
+            **self.options,
+            "max_time": progress.remaining(),
+        }
+        info = qics.Solver(model, **settings).solve()
         ending = info["exit_status"]
         result = info["sol_status"]
         status = _CLAIMS.get(result) or _STOPS.get(ending, Status.STALLED)

@@ -1,7 +1,8 @@
 """SCS called directly, with its native complex semidefinite cone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import scipy.sparse as sp
 
@@ -9,12 +10,13 @@ from ...numerics import ConeProgram
 from ...problems import SDP
 from ...support import watcher
 from ..base import Progress
+from .native_options import options_field
 from .standard_form import Raw, StandardFormSolver
-from .via_cvxpy import SCS_FLOPS, scs_aimed_at, scs_options, scs_status
+from .via_cvxpy import SCS_FLOPS, SCSSettings, scs_status
 
 
 @dataclass(frozen=True)
-class NativeSCS(StandardFormSolver):
+class NativeSCS(SCSSettings, StandardFormSolver):
     """SCS without CVXPY, on a Hermitian cone of order n instead of a real one of order 2n.
 
     Parameters
@@ -26,19 +28,18 @@ class NativeSCS(StandardFormSolver):
         By default "dual"; but where a problem offers "reduced", that if it is small, and
         otherwise "rescaled".
         SCS's variables are always the multipliers, so "as-written" is the same data as "dual".
+    options : mapping, optional
+        SCS's own settings, such as `scale`.
     """
 
     tolerance: float = 1e-6
     max_iterations: int = 20_000
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "scs-native"
     keeps_time = True
     _phasecut_modules = ("scs",)
-
-    def with_tolerance(self, tolerance: float) -> Self:
-        """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
-        return scs_aimed_at(self, tolerance)
 
     def _phasecut_formulation(self, sdp: SDP) -> str:
         formulation = super()._phasecut_formulation(sdp)
@@ -71,7 +72,7 @@ class NativeSCS(StandardFormSolver):
         result = scs.solve(
             data,
             cones | {key: program.orders(kind) for key, kind in kinds.items()},
-            **scs_options(self.tolerance, self.max_iterations, progress.remaining()),
+            **self._phasecut_options(progress.remaining()),
             verbose=watcher().verbose,
         )
         info = result["info"]

@@ -3,9 +3,10 @@
 import re
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info
@@ -13,8 +14,9 @@ from threadpoolctl import threadpool_info
 from ...formats import SDPA_LACKS
 from ...numerics import ConeProgram
 from ...problems import Status
-from ...support import output_to, watcher
+from ...support import InputError, loaded_blas, output_to, watcher
 from ..base import Progress, missing_package
+from .native_options import options_field
 from .standard_form import Raw, StandardFormSolver
 
 # By SDPA's final phase. Any other means that it got stuck, or ran out of iterations.
@@ -64,15 +66,31 @@ class SDPA(StandardFormSolver):
         By default the fastest. That is "reduced", a smaller formulation that some problems offer,
         where it is small enough to pay, and otherwise "as-written". SDPA solves a problem and its
         dual at once, so "dual" gives it the same data as "as-written".
+    options : mapping, optional
+        SDPA's own parameters, such as `lambdaStar`.
     """
 
     tolerance: float = 1e-7
     max_iterations: int = 100
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "sdpa"
     _phasecut_modules = ("sdpap",)
     _phasecut_lacks = SDPA_LACKS
+    # Its two other sets of parameters: "stable but slow", and "unstable but fast".
+    _phasecut_fallback_options = (
+        {"lambdaStar": 1e4, "betaStar": 0.1, "betaBar": 0.3, "gammaStar": 0.8},
+        {"lambdaStar": 1e2, "betaStar": 0.01, "betaBar": 0.02, "gammaStar": 0.95},
+    )
+
+    def _phasecut_native_names(self) -> Collection[str]:
+        import sdpap
+
+        return list(sdpap.param())
+
+    def _phasecut_blas(self) -> str:
+        return loaded_blas("sdpa")
 
     def unavailable(self) -> str | None:
         """Say how to install the package if it is missing, and otherwise return None."""
@@ -92,6 +110,9 @@ class SDPA(StandardFormSolver):
             "lowerBound": -_OBJECTIVE_LIMIT,
             "upperBound": _OBJECTIVE_LIMIT,
         }
+        defaults = sdpap.param()
+        for name, value in self.options.items():
+            options[name] = _as_type_of(defaults[name], name, value)
         A = sp.csc_matrix(program.constraints)
         b = sp.csc_matrix(program.rhs[:, None])
         c = sp.csc_matrix(program.cost.T)
@@ -108,3 +129,13 @@ class SDPA(StandardFormSolver):
         x = x.toarray().ravel()
         y = y.toarray().ravel()
         return Raw(status, x, y, info["iteration"], info["phasevalue"])
+
+
+def _as_type_of(default: Any, name: str, value: Any) -> Any:
+    """A parameter's value in the type of its default, which is the only one that SDPA heeds."""
+    try:
+        return type(default)(value)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"solver: sdpa's {name} takes a value like {default!r}, not {value!r}"
+        ) from None

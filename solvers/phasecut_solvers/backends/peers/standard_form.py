@@ -13,7 +13,8 @@ import numpy as np
 from ...numerics import Array, ConeProgram
 from ...problems import SDP, Answer, Status
 from ...support import quiet_peers
-from ..base import Progress, Solver, check_options
+from ..base import Progress
+from .native_options import Peer
 
 # A reduced formulation has dense constraints. Up to this order of its matrix it still wins.
 _LARGEST_REDUCED = 250
@@ -29,19 +30,14 @@ class Raw(NamedTuple):
     message: str
 
 
-class StandardFormSolver(Solver):
+class StandardFormSolver(Peer):
     """States the problem in the cones that a peer has, and reads its answer back."""
 
     tolerance: float
     max_iterations: int
-    formulation: str | None
 
-    handles_general = True
     #: The kinds of cone that the peer does not have.
     _phasecut_lacks: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        check_options(self.tolerance, self.max_iterations, self.formulation)
 
     @abstractmethod
     def _phasecut_solve(self, program: ConeProgram, progress: Progress) -> Raw:

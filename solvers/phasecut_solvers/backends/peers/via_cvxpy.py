@@ -1,14 +1,16 @@
 """SCS, Clarabel and any other SDP solver, through the CVXPY model."""
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from ...numerics import clique_tree
 from ...problems import SDP, Answer, Status
-from ...support import fits, quiet_peers, watcher
-from ..base import Progress, Solver, check_options
+from ...support import fits, loaded_blas, quiet_peers, watcher
+from ..base import Progress
+from .native_options import Peer, options_field
 
 #: SCS looks at the clock every 25 iterations. They take this many flops per cubed order.
 SCS_FLOPS = 500.0
@@ -37,21 +39,41 @@ def cvxpy_sdp_solvers() -> list[str]:
     ]
 
 
-def scs_options(tolerance: float, max_iterations: int, seconds: float) -> dict[str, Any]:
-    """Our options in SCS's names, and of the Python types that it insists on."""
-    return {
-        "eps_abs": float(tolerance),
-        "eps_rel": float(tolerance),
-        "max_iters": int(max_iterations),
-        "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
-    }
+class SCSSettings(Peer):
+    """What SCS is told, whether it is called through CVXPY or directly."""
 
+    tolerance: float
+    max_iterations: int
 
-def scs_aimed_at(backend: Any, tolerance: float) -> Any:
-    """A copy with this tolerance, and without the default limit on its iterations."""
-    is_default = backend.max_iterations == type(backend).max_iterations
-    most = 10**9 if is_default else backend.max_iterations
-    return replace(backend, tolerance=tolerance, max_iterations=most)
+    # CVXPY advises SCS without its acceleration, where that ends inaccurately.
+    _phasecut_fallback_options = ({"acceleration_lookback": 0},)
+
+    def with_tolerance(self, tolerance: float) -> Self:
+        """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
+        is_default = self.max_iterations == type(self).max_iterations
+        most = 10**9 if is_default else self.max_iterations
+        return replace(cast(Any, self), tolerance=tolerance, max_iterations=most)
+
+    def _phasecut_options(self, seconds: float) -> dict[str, Any]:
+        """Our options in SCS's names, and of the Python types that it insists on."""
+        return {
+            "eps_abs": float(self.tolerance),
+            "eps_rel": float(self.tolerance),
+            "max_iters": int(self.max_iterations),
+            **self.options,
+            "time_limit_secs": 0.0 if math.isinf(seconds) else seconds,
+        }
+
+    def _phasecut_native_names(self) -> Collection[str]:
+        import scs
+
+        # Older releases do not list them.
+        return {*getattr(scs, "SOLVE_SETTINGS", ()), *getattr(scs, "SETUP_SETTINGS", ())} - {
+            "verbose"
+        }
+
+    def _phasecut_blas(self) -> str:
+        return "MKL, built into SCS" if "scs._scs_mkl" in sys.modules else loaded_blas("scs")
 
 
 def scs_status(info: Mapping[str, Any], out_of_time: bool) -> Status:
@@ -66,11 +88,9 @@ def scs_status(info: Mapping[str, Any], out_of_time: bool) -> Status:
     return Status.ITERATION_LIMIT if "max_iters" in info["status"] else Status.FAILED
 
 
-class _ThroughCvxpy(Solver):
+class _ThroughCvxpy(Peer):
     """The run that these back ends share. Subclasses translate options and statuses."""
 
-    formulation: str | None
-    handles_general = True
     _phasecut_modules = ("cvxpy",)
 
     def _phasecut_formulation(self, sdp: SDP) -> str:
@@ -118,7 +138,7 @@ class _ThroughCvxpy(Solver):
 
 
 @dataclass(frozen=True)
-class SCS(_ThroughCvxpy):
+class SCS(SCSSettings, _ThroughCvxpy):
     """SCS through CVXPY: first order, with modest memory and modest accuracy.
 
     Parameters
@@ -128,21 +148,17 @@ class SCS(_ThroughCvxpy):
     max_iterations : int
     formulation : {"reduced", "dual", "rescaled", "as-written"}, optional
         By default "reduced" where the problem offers it, and "dual" otherwise.
+    options : mapping, optional
+        SCS's own settings, such as `scale`.
     """
 
     tolerance: float = 1e-6
     max_iterations: int = 20_000
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "scs"
     keeps_time = True
-
-    def __post_init__(self) -> None:
-        check_options(self.tolerance, self.max_iterations, self.formulation)
-
-    def with_tolerance(self, tolerance: float) -> Self:
-        """A copy that only this accuracy or the clock stops, unless its iterations were limited."""
-        return scs_aimed_at(self, tolerance)
 
     def memory(self, sdp: SDP) -> float:
         """CVXPY's sparse matrices and SCS's factorisation, per entry of the cone."""
@@ -154,9 +170,6 @@ class SCS(_ThroughCvxpy):
         # Compiling the model, and SCS's sparse factorisation, cannot be interrupted either.
         shape = self._phasecut_shape(sdp)
         return SCS_FLOPS * shape.power(3) + 700 * self.memory(sdp)
-
-    def _phasecut_options(self, seconds: float) -> dict[str, Any]:
-        return scs_options(self.tolerance, self.max_iterations, seconds)
 
     def _phasecut_claim(self, raw: Any, status: str, out_of_time: bool) -> Status:
         return scs_status(raw["info"], out_of_time)
@@ -173,18 +186,18 @@ class Clarabel(_ThroughCvxpy):
     max_iterations : int
     formulation : {"reduced", "dual", "rescaled", "as-written"}, optional
         By default "reduced" where the problem offers it, and "dual" otherwise.
+    options : mapping, optional
+        Clarabel's own settings, such as `max_step_fraction`.
     """
 
     tolerance: float = 1e-8
     max_iterations: int = 200
     formulation: str | None = None
+    options: Mapping[str, Any] = options_field()
 
     name = "clarabel"
     # Clarabel has a limit of its own, but a single iteration can take minutes.
     keeps_time = False
-
-    def __post_init__(self) -> None:
-        check_options(self.tolerance, self.max_iterations, self.formulation)
 
     def memory(self, sdp: SDP) -> float:
         """Clarabel splits a sparse slack into the cliques of its pattern, and factorises those."""
@@ -207,7 +220,20 @@ class Clarabel(_ThroughCvxpy):
 
     def _phasecut_options(self, seconds: float) -> dict[str, Any]:
         options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), self.tolerance)
-        return options | {"max_iter": self.max_iterations, "time_limit": 0.9 * seconds}
+        return options | {
+            "max_iter": self.max_iterations,
+            **self.options,
+            "time_limit": 0.9 * seconds,
+        }
+
+    def _phasecut_native_names(self) -> Collection[str]:
+        import clarabel
+
+        names = {name for name in dir(clarabel.DefaultSettings()) if not name.startswith("_")}
+        return names - {"default", "verbose"}
+
+    def _phasecut_blas(self) -> str:
+        return loaded_blas("scipy")
 
     def _phasecut_claim(self, raw: Any, status: str, out_of_time: bool) -> Status:
         stops = {"MaxTime": Status.TIME_LIMIT, "InsufficientProgress": Status.STALLED}
@@ -235,9 +261,6 @@ class Cvxpy(_ThroughCvxpy):
     formulation: str | None = None
     tolerance: float = 1e-6
 
-    def __post_init__(self) -> None:
-        check_options(self.tolerance, None, self.formulation)
-
     def unavailable(self) -> str | None:
         """Whether CVXPY has it."""
         installed = cvxpy_sdp_solvers()
@@ -247,3 +270,6 @@ class Cvxpy(_ThroughCvxpy):
 
     def _phasecut_options(self, seconds: float) -> dict[str, Any]:
         return dict(self.options)
+
+    def _phasecut_blas(self) -> str:
+        return "unknown"
