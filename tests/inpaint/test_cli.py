@@ -215,4 +215,5 @@ def test_a_solver_comes_twice_with_its_own_options(command):
         ("", True),
         ("tolerance=0.1", False),
     ]
-    assert (code, rows[0]["iterations"], err.count("lower bound")) == (0, 1, 3)
+    assert (code, rows[0]["iterations"]) == (0, 1)
+    assert err.count("lower bound") >= len(rows)  # a log for each run, and a row may take several

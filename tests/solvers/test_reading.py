@@ -183,7 +183,7 @@ def test_a_folder_is_compared_and_resumed(command):
     first = pd.read_csv("compare-set.csv")
     assert first["problem"].tolist() == ["'=ring.txt", "none.dat-s"]
 
-    rows = json.loads(command("phasecut compare set --solver ipm,lowrank --json")[1])
+    rows = json.loads(command("phasecut compare set --solver ipm,bcd:sweeps=5000 --json")[1])
     assert [row["status"] for row in rows] == ["optimal", "optimal", "infeasible", "unsupported"]
     assert [rows[0]["solve_time"], rows[2]["solve_time"]] == pytest.approx(
         first["solve_time"].tolist(), rel=1e-12

@@ -210,7 +210,7 @@ def admit(sdp: SDP, solver: str | Solver, presolve: bool = True) -> Solver:
     if sdp.unit_diagonal is None and not backend.handles_general:
         raise UnsupportedError(
             f"solver: {backend.name} takes only problems with diag U = 1, and no bounds, cuts "
-            "or other constraints; leave the solver to 'auto'"
+            "or other constraints; use ipm or lowrank"
         )
     if isinstance(backend, Auto):
         has_a_choice = next(backend.choices(sdp, presolve), None) is not None

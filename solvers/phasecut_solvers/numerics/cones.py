@@ -18,13 +18,16 @@ KINDS = ("free", "nonnegative", "second-order", "symmetric", "hermitian")
 class Cone(NamedTuple):
     """One block of variables: a vector of `order` entries, or a semidefinite matrix of that order.
 
-    A second-order cone holds the vectors (t, u) with ‖u‖ ≤ t. A matrix with a `pattern` has only
-    those of its entries in the vector.
+    A second-order cone holds the vectors (t, u) with ‖u‖ ≤ t.
     """
 
     kind: str
     order: int
-    pattern: Pattern | None = None
+
+    @property
+    def pattern(self) -> Pattern | None:
+        """The only entries of a matrix that the vector holds, or None if it holds them all."""
+        return None
 
     @property
     def is_matrix(self) -> bool:
@@ -126,6 +129,36 @@ class Cone(NamedTuple):
             columns = np.concatenate([y11, y22, y21, y12])
             entries = np.repeat([1.0, 1.0, 1.0, -1.0], n * n)
         return other, sp.csr_array((entries, (rows, columns)), (self.dimension, other.dimension))
+
+
+class ConeOnPattern(Cone):
+    """A semidefinite cone of which the vector holds only the entries of a pattern.
+
+    Plug-ins unpack a cone as (kind, order), so the pattern is no third member of the tuple.
+    """
+
+    _pattern: Pattern
+
+    @classmethod
+    def of(cls, cone: Cone, pattern: Pattern) -> "ConeOnPattern":
+        """This cone, held on this pattern."""
+        held = cls(*cone)
+        held._pattern = pattern
+        return held
+
+    @property
+    def pattern(self) -> Pattern:
+        """The entries that the vector holds."""
+        return self._pattern
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
+
+    def __hash__(self) -> int:
+        return id(self)
 
 
 def flat_row(block: Any, width: int = 1) -> Any:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from .cones import ConeOnPattern
 from .linalg import Array
 from .program import ConeProgram, program_from_rows
 
@@ -42,7 +43,7 @@ def on_patterns(program: ConeProgram) -> ConeProgram:
     at = program.locate(entries.col)
     within_cone = entries.col - program.starts[at.block]
     for number in sparse:
-        cones[number] = cones[number]._replace(pattern=used[number])
+        cones[number] = ConeOnPattern.of(cones[number], used[number])
         here = at.block == number
         places = used[number].places(at.row[here], at.column[here])
         within_cone[here] = places * cones[number].width + at.part[here]

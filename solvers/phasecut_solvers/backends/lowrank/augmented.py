@@ -62,6 +62,8 @@ _ESCAPE_SIZES = tuple(0.3**k for k in range(1, 14))
 _DEAD_SHARE = 0.01
 # A ray is claimed once it meets its conditions this closely.
 _RAY = 1e-9
+# Only one that seems to meet them this closely is worth a factorisation.
+_NEAR_RAY = 1e-3
 # The run has stalled after so many rounds that fail to lower the least error by a tenth.
 _PATIENCE = 60
 # The fixed blocks' multipliers are lowered by this many times what a proof allows for rounding.
@@ -250,7 +252,7 @@ def _ray(model: LagrangianModel) -> Answer | None:
     multipliers = problem.blocks.products(slack @ factor, factor)
     slack = slack - multipliers
     gain = problem.rhs @ y + multipliers.trace().real
-    is_stationary = np.linalg.norm(slack @ factor) < _RAY * gain
+    is_stationary = np.linalg.norm(slack @ factor) * np.linalg.norm(factor) < _NEAR_RAY * gain
     if is_stationary and lowest_eigenvalue(slack, 0.0).bound >= -_RAY * gain:
         return Answer(status=Status.INFEASIBLE, dual=problem.read_dual(y, multipliers))
     return None

@@ -68,23 +68,16 @@ class LowRank(Solver):
         """The bytes of a dozen factors of a likely rank, and of what grows with the data."""
         tuned = sdp.unit_diagonal
         if tuned is None:
-            return 200.0 * sdp.sparse_program.starts[-1] + 50.0 * self._factor_entries(sdp)
+            return 200.0 * sdp.sparse_program.starts[-1] + 50.0 * _factor_entries(self, sdp)
         reduced = sdp.formulations.get("reduced")
         slack = 0.0 if reduced is None else 40 * reduced.shape.power(2)
         columns = min(enough_columns(tuned), 3 * first_rank(self, tuned))
         return 96.0 * sdp.formulations["as-written"].shape.power(1) * columns + slack
 
-    def _factor_entries(self, sdp: SDP) -> float:
-        """About how many entries a general SDP's factor W has, with every product Aᵢ W."""
-        program = sdp.program
-        rows = 2.0 * program.layout.axis_count
-        touched = min(program.constraints.nnz, rows * len(program.rhs))
-        return (rows + touched) * max(self.rank or 0, _LIKELY_COLUMNS)
-
     def _phasecut_longest_step(self, sdp: SDP) -> float:
         tuned = sdp.unit_diagonal
         if tuned is None:  # restating the problem, and one model's passes over its arrays
-            return 2e4 * sdp.program.rows.nnz + 500.0 * self._factor_entries(sdp)
+            return 2e4 * sdp.program.rows.nnz + 500.0 * _factor_entries(self, sdp)
         # A few products by the cost, and passes over a factor that wait on memory.
         return (tuned.structure.product_flops + 3000.0 * sdp.size) * 4 * first_rank(self, tuned)
 
@@ -101,3 +94,11 @@ class LowRank(Solver):
             rank=self.rank,
             seed=self.seed,
         )
+
+
+def _factor_entries(options: LowRank, sdp: SDP) -> float:
+    """About how many entries a general SDP's factor W has, with every product Aᵢ W."""
+    program = sdp.program
+    rows = 2.0 * program.layout.axis_count
+    touched = min(program.constraints.nnz, rows * len(program.rhs))
+    return (rows + touched) * max(options.rank or 0, _LIKELY_COLUMNS)
