@@ -30,9 +30,10 @@ from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.support import atomic, require_choice, require_positive
 
 from .benchmarks import GROUPS, Bench, measure_unit
-from .corpus import Corpus, find_files, load_corpus, load_pictures
+from .corpus import LARGE_SUFFIXES, Corpus, find_files, load_corpus, load_pictures
 from .designs import DESIGNS, Named, Plan
 from .machine import describe_machine
+from .poses import POSE_SUFFIXES, read_poses, rotation_averaging
 from .runner import run_study
 
 app = new_app("Studies of tightness and of solvers, the paper's experiments, and a short course.")
@@ -41,6 +42,8 @@ Audio = Annotated[
     Path | None,
     Option(help="A folder of recordings, searched recursively; else synthetic signals."),
 ]
+_LARGE_HELP = "A folder of harder problems, as SDPA or SeDuMi files."
+_POSES_HELP = "A folder of pose graphs, as g2o files."
 Sdpa = Annotated[Path | None, Option(help="A folder of SDPA files.")]
 
 # Compiling QICS's kernels, or timing Clarabel out, would take most of a quick run's minute.
@@ -50,6 +53,8 @@ _QUICK_SOLVERS = ("ipm", "bcd", "lowrank", "scs", "scs-native")
 _FOLDERS: dict[str, tuple[str, tuple[str, ...], Callable[[Path], ps.SDP]]] = {
     "sdpa": ("SDPA files", SDPA_SUFFIXES, ps.read_sdpa),
     "gset": ("graphs", (".txt", ""), partial(ps.read, kind="graph")),
+    "large": ("harder problems", LARGE_SUFFIXES, ps.read),
+    "poses": ("pose graphs", POSE_SUFFIXES, lambda path: rotation_averaging(read_poses(path))),
 }
 
 
@@ -97,6 +102,8 @@ def _study_command(name: str) -> Callable[..., None]:
         gset: Annotated[
             Path | None, Option(help="A folder of Gset graphs.", hidden=name != "solvers")
         ] = None,
+        large: Annotated[Path | None, Option(help=_LARGE_HELP, hidden=name != "solvers")] = None,
+        poses: Annotated[Path | None, Option(help=_POSES_HELP, hidden=name != "solvers")] = None,
         music: Annotated[
             Path | None, Option(help="A folder of music.", hidden=name != "sources")
         ] = None,
@@ -116,9 +123,9 @@ def _study_command(name: str) -> Callable[..., None]:
         ] = None,
         scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
     ) -> None:
+        folders = {"sdpa": sdpa, "gset": gset, "large": large, "poses": poses}
         for option, is_amiss in (
-            ("--sdpa", sdpa and name != "solvers"),
-            ("--gset", gset and name != "solvers"),
+            *((f"--{key}", folder and name != "solvers") for key, folder in folders.items()),
             ("--music", music and name != "sources"),
             ("--images", images and name != "sources"),
             ("--reuse", reuse and name in ("solvers", "sources")),
@@ -130,29 +137,30 @@ def _study_command(name: str) -> Callable[..., None]:
             time_limit = 1.0 if quick and name == "solvers" else design.time_limit
         require_positive("--time-limit", time_limit)
         names = [
-            each if ":" in each else found.name
-            for each in split_solvers(solver or ())
-            for found in [resolve(each)]
+            each if ":" in each else resolve(each).name for each in split_solvers(solver or ())
         ]
         if compares_solvers and not names:
             names = list(_QUICK_SOLVERS) if quick else installed_names()
-        sdps, sdpa_digest = _read_folder("sdpa", sdpa)
-        graphs, gset_digest = _read_folder("gset", gset)
+            if name == "solvers" and not quick:
+                names.insert(0, "auto")
+        sdps, digests = [], {}
+        for key, folder in folders.items():
+            problems, digests[key] = _read_folder(key, folder)
+            sdps += problems
         plan = Plan(
             load_corpus(audio, seed, warn, held_out=design.is_held_out),
             signals or (2 if quick else design.signals),
             quick,
             time_limit,
             tuple(names),
-            tuple(item for item in sdps + graphs if not quick or item.sdp.size <= 250),
+            tuple(item for item in sdps if not quick or item.sdp.size <= 250),
             None if music is None else load_corpus(music, seed, warn),
             load_pictures(images),
         )
         settings: dict[str, Any] = {
             "study": name,
             "audio": plan.corpus.fingerprint(),
-            "sdpa": sdpa_digest,
-            "gset": gset_digest,
+            **digests,
             "seed": seed,
         }
         settings |= {"quick": quick, "signals": plan.signals, "time_limit": time_limit}
@@ -214,6 +222,10 @@ def benchmark(
     ] = None,
     images: Annotated[Path | None, Option(help="A folder of PNG photographs.")] = None,
     mixing: Annotated[Path | None, Option(help="A program of the Mixing method, to race.")] = None,
+    large: Annotated[Path | None, Option(help=_LARGE_HELP)] = None,
+    poses: Annotated[Path | None, Option(help=_POSES_HELP)] = None,
+    sdplr: Annotated[Path | None, Option(help="The program SDPLR, to race.")] = None,
+    lorads: Annotated[Path | None, Option(help="The program LoRADS, to race.")] = None,
     frames: Annotated[int, Option(min=1, help="Frames per figure.")] = 50,
     seed: Seed = 0,
     out: Annotated[
@@ -230,7 +242,20 @@ def benchmark(
     check_outputs([(out, (".json",))])
     corpus = load_corpus(audio, seed, warn, held_out=True)
     songs = None if music is None else load_corpus(music, seed, warn)
-    bench = Bench(corpus, frames, sdpa, measure_unit(), gset, songs, images, mixing)
+    bench = Bench(
+        corpus,
+        frames,
+        sdpa,
+        measure_unit(),
+        gset,
+        songs,
+        images,
+        mixing,
+        large,
+        poses,
+        sdplr,
+        lorads,
+    )
     tell = warn if as_json else say
     tell(f"One unit is {bench.unit:.2f} s here; signals: {corpus.fingerprint()}")
     lines = []

@@ -13,6 +13,7 @@ import phasecut_inpaint as pc
 from phasecut_inpaint.files import FORMATS, LOSSY, read_audio, read_image
 from phasecut_inpaint.signals import MAX_SER
 from phasecut_solvers import InputError
+from phasecut_solvers.formats import SDPA_SUFFIXES
 from phasecut_solvers.numerics import Array
 
 #: Frames must be louder than this, in dB of mean power below full scale.
@@ -96,6 +97,10 @@ class Corpus:
             missing[rng.choice(length, count, replace=False)] = True
         damaged, magnitudes = pc.degrade(clean, missing, snr=snr, seed=int(rng.integers(2**31)))
         return Case(source, clean, damaged, magnitudes, missing)
+
+
+#: Harder problems come as SDPA or SeDuMi files, which may be gzipped.
+LARGE_SUFFIXES = (*SDPA_SUFFIXES, ".mat", ".gz")
 
 
 def find_files(folder: Path, suffixes: tuple[str, ...], option: str) -> list[Path]:

@@ -32,7 +32,7 @@ _NUMBERS = (
 _FIRST = ("format_version", "task", *_TEXT, *_NUMBERS)
 _LATER_NUMBERS = ("redundancy", "proved_ser", "expected_ser")
 # The message stays last: a row that a kill cuts short then lacks a cell, or only some words.
-COLUMNS = (*_FIRST, *_LATER_NUMBERS, "magnitudes", "message")
+COLUMNS = (*_FIRST, *_LATER_NUMBERS, "magnitudes", "blas", "message")
 _COLUMNS_OF_VERSION = {
     1: (*_FIRST, "message"),
     2: (*_FIRST, "redundancy", "proved_ser", "message"),
@@ -80,7 +80,7 @@ def _whole_lines(folder: Path) -> list[str]:
 def read_rows(folder: Path) -> pd.DataFrame:
     """The rows so far, in the order of their tasks, with the present version's columns."""
     types: Any = dict.fromkeys(("format_version", *_NUMBERS, *_LATER_NUMBERS), float)
-    types |= dict.fromkeys((*_TEXT, "magnitudes", "message"), str)
+    types |= dict.fromkeys((*_TEXT, "magnitudes", "blas", "message"), str)
     text = io.StringIO("\n".join(_whole_lines(folder)))
     try:
         rows = pd.read_csv(text, dtype=types | {"task": int}, keep_default_na=False, na_values=[""])

@@ -327,6 +327,8 @@ def _why_undecided(solution: Solution, evidence: Evidence) -> str:
 def _advice_if_undecided(solution: Solution, evidence: Evidence) -> str:
     if solution.status is Status.TIME_LIMIT:
         return "Allow more time"
+    if solution.solver != "ipm" and solution.choice:  # "auto" has found it too large for ipm
+        return f"Solve it more accurately, as with '{solution.solver}:tolerance=1e-10'"
     if solution.solver not in ("ipm", "reduce_rank"):
         return "Solve it more accurately, as the solver 'ipm' does"
     if solution.status is Status.ITERATION_LIMIT:

@@ -41,10 +41,10 @@ _NEAR_RESIDUAL = 1e-4
 def register_with_cvxpy() -> None:
     """Add the methods "phasecut.ipm", "phasecut.bcd" and "phasecut.lowrank" to CVXPY.
 
-    `problem.solve(method="phasecut.ipm")` then solves any model that `from_cvxpy` takes; the other
-    two need a unit-diagonal one. Further keywords are CVXPY's own, `time_limit` and the back end's
-    options; "phasecut.bcd" sweeps to a duality gap of 1e-7 by default. Our `Solution` is left
-    in `problem.solver_stats.extra_stats`.
+    `problem.solve(method="phasecut.ipm")` then solves any model that `from_cvxpy` takes, and so
+    does "phasecut.lowrank". "phasecut.bcd" needs a unit-diagonal one, and sweeps to a duality gap
+    of 1e-7 by default. Further keywords are CVXPY's own, `time_limit` and the back end's options.
+    Our `Solution` is left in `problem.solver_stats.extra_stats`.
 
     A limit that you set gives the status "user_limit". A solve that ends far from the optimum for
     any other reason raises `cvxpy.SolverError`, and leaves the variables as they were.

@@ -16,6 +16,7 @@ from .program import ConeProgram, program_from_rows
 #: One factor for each cone with a pattern. It is empty for a program that has none.
 Factors = tuple[Array, ...]
 
+# An archive stores x in the layout that these three limits decide. Changing one needs a migration.
 # A matrix is sparse if its data use less than this share of its entries.
 _SPARSE_SHARE = 0.2
 # Only a matrix of at least this order is given a pattern,

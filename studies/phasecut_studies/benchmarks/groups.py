@@ -7,8 +7,9 @@ from .graphs import mixing, reading, sparse
 from .harness import Bench, Line
 from .measuring import estimated, expectation, framings, images, proofs, recording, stft, windows
 from .own_models import cuts, lifting, modelling
-from .racing import agreement, peers, sdplib
+from .racing import agreement, large, peers, schur, sdplib
 from .restoring import bounds, limit, noise, reach, scale, speed
+from .sizes import building, completion, rotations, strip
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
     group.__name__: group
@@ -37,5 +38,11 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
         proofs,
         expectation,
         units,
+        large,
+        schur,
+        rotations,
+        completion,
+        strip,
+        building,
     )
 }

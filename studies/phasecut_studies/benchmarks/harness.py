@@ -14,6 +14,10 @@ from phasecut_solvers.support import Sandbox
 
 from ..corpus import Case, Corpus
 
+#: A race is to this checked error, unless it names another, and each run gets so many seconds.
+TIER = 1e-6
+RACE_SECONDS = 60.0
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -28,6 +32,12 @@ class Bench:
     images: Path | None = None
     #: An outside program of the Mixing method.
     mixing: Path | None = None
+    #: A folder of harder problems, and one of pose graphs.
+    large: Path | None = None
+    poses: Path | None = None
+    #: Outside programs for SDPs with a low-rank optimum.
+    sdplr: Path | None = None
+    lorads: Path | None = None
 
     def sounds(self) -> Iterator[tuple[str, Self]]:
         """Itself; and with music in place of speech, on two fifths as many frames."""

@@ -1,5 +1,6 @@
 """Back ends against each other, and against published optima."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,8 @@ import phasecut_solvers as ps
 from phasecut_solvers.reports import Trial, run_trial
 from phasecut_solvers.support import Sandbox
 
-from .harness import Bench, Line, isolated
+from ..corpus import LARGE_SUFFIXES, find_files
+from .harness import RACE_SECONDS, TIER, Bench, Line, isolated
 from .restoring import restore_all
 
 #: The maxima that SDPLIB 1.2 publishes (Borchers, 1999).
@@ -23,7 +25,9 @@ PUBLISHED = {
     "maxG32": 1567.640,
 }
 
-_RACE_SECONDS = 60.0
+# On these `ipm` races the peers.
+_SCHUR_RACE = ("mater-4", "copo23", "BH+")
+_PEERS = ("csdp", "sdpa", "scs-native")
 
 
 def agreement(bench: Bench) -> Iterator[Line]:
@@ -51,7 +55,7 @@ def agreement(bench: Bench) -> Iterator[Line]:
 
 def _race(sdp: ps.SDP, solver: str | ps.Solver, tier: float) -> Trial:
     with Sandbox(1) as sandbox:
-        return run_trial(sandbox, sdp, solver, tier=tier, time_limit=_RACE_SECONDS)
+        return run_trial(sandbox, sdp, solver, tier=tier, time_limit=RACE_SECONDS)
 
 
 def _reached(trial: Trial, tier: float) -> bool:
@@ -116,3 +120,59 @@ def peers(bench: Bench) -> Iterator[Line]:
                 rivals = {"ipm on this form": ("ipm", form), "its reduced": (kind.name, "reduced")}
                 known = {name: done[key] for name, key in rivals.items() if key in done}
                 yield f"frame {index}, {kind.name}, {form}", _outcome(trial, 1e-6, known)
+
+
+def _large_problems(bench: Bench) -> Iterator[tuple[str, ps.SDP]]:
+    """The name and the problem of each file in the folder `--large`."""
+    if bench.large is not None:
+        for path in find_files(bench.large, LARGE_SUFFIXES, "--large"):
+            yield path.name.partition(".")[0], ps.read(path)
+
+
+def _by_default(sdp: ps.SDP) -> tuple[str, ps.Status, float, float]:
+    """The back end, status, error and seconds of a plain call of `solve`, with its check."""
+    began = time.perf_counter()
+    solution = ps.solve(sdp, time_limit=RACE_SECONDS)
+    return solution.solver, solution.status, solution.residuals.gap, time.perf_counter() - began
+
+
+def large(bench: Bench) -> Iterator[Line]:
+    """Harder problems by default. Where that falls short of 1e-6, three peers try."""
+    if bench.large is None:
+        yield "harder problems", "skipped: no --large"
+        return
+    feasible = solved = optimal = solved_only_by_peers = 0
+    for name, sdp in _large_problems(bench):
+        backend, status, error, seconds = isolated(_by_default, sdp)
+        yield name, f"{backend}, {status}, error {error:.0e}, {seconds / bench.unit:.2f} units"
+        if status == ps.Status.INFEASIBLE:
+            continue
+        feasible += 1
+        if error <= TIER and seconds <= RACE_SECONDS:
+            solved += 1
+            optimal += status == ps.Status.OPTIMAL
+            continue
+        trials = {peer: _race(sdp, peer, TIER) for peer in _PEERS}
+        solved_only_by_peers += any(_reached(trial, TIER) for trial in trials.values())
+        for peer, trial in trials.items():
+            yield f"{name}, {peer}", _outcome(trial, TIER, {})
+    yield (
+        f"{feasible} problems that are not proved infeasible",
+        f"{solved} reach 1e-6 by default, {optimal} of them with the status optimal; "
+        f"a peer reaches it on {solved_only_by_peers} of the others",
+    )
+
+
+def schur(bench: Bench) -> Iterator[Line]:
+    """`ipm` against three peers, on problems where the Schur matrix takes most of the time."""
+    problems = {name: sdp for name, sdp in _large_problems(bench) if name in _SCHUR_RACE}
+    for name in _SCHUR_RACE:
+        if name not in problems:
+            yield name, "skipped: not in --large"
+            continue
+        ours = _race(problems[name], "ipm", TIER)
+        yield f"{name}, ipm", f"{_outcome(ours, TIER, {})}, {ours.iterations} iterations"
+        for peer in _PEERS:
+            trial = _race(problems[name], peer, TIER)
+            steps = f", {trial.iterations} iterations" if _reached(trial, TIER) else ""
+            yield f"{name}, {peer}", _outcome(trial, TIER, {"ipm": ours}) + steps

@@ -119,7 +119,7 @@ class Fronts:
         return x
 
 
-# A remainder is added in strips of so many columns, which fit the cache and skip the upper triangle.
+# A remainder is added in strips of so many columns, which fit the cache and skip one triangle.
 _STRIP = 64
 
 

@@ -223,7 +223,7 @@ def _widened(model: LagrangianModel, escapes: Array) -> LagrangianModel:
     escapes = escapes[:, : len(factor) - factor.shape[1]]
     if escapes.size == 0:
         return model
-    length = max(np.linalg.norm(factor), 1.0)
+    length = max(float(np.linalg.norm(factor)), 1.0)
     best = None
     for size in _ESCAPE_SIZES:
         trial = model.at(np.hstack([factor, size * length * escapes]))
