@@ -145,6 +145,7 @@ class SparseSchur(Schur):
         self._upper = sp.csc_array(sp.triu(coupling.pattern)).astype(float)
         self._upper.sort_indices()
         self.entries = self._upper.data
+        self.entries[:] = 0
         self._order = self._upper.shape[0]
         self._diagonal = self._upper.indptr[1:] - 1
         columns = np.repeat(np.arange(self._order), np.diff(self._upper.indptr))

@@ -1,0 +1,86 @@
+"""The choice of a back end by "auto", and a race that is fair to each."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import phasecut_inpaint as pc
+import phasecut_solvers as ps
+from phasecut_solvers.backends import Auto
+from phasecut_studies.problems import grid_graph, strip_graph
+
+
+def small():
+    return ps.SDP(np.diag([3.0, 1.0]), [(np.eye(2), "==", 1)])
+
+
+def theta(order, edges):
+    """Lovász's theta of a random graph: a dense cost, and a constraint for each edge."""
+    rows, columns = np.triu_indices(order, 1)
+    constraints = [(sp.eye_array(order), "==", 1)]
+    for k in np.random.default_rng(0).choice(len(rows), edges, replace=False):
+        ends = [rows[k], columns[k]]
+        constraints.append((sp.coo_array(([1, 1], (ends, ends[::-1])), (order, order)), "==", 0))
+    return ps.SDP(-np.ones((order, order)), constraints)
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "reason"),
+    [
+        (small, "ipm", "small"),
+        (lambda: grid_graph(2500), "lowrank", "only fix its diagonal"),
+        (lambda: strip_graph(1000), "ipm", "cliques"),
+        (lambda: theta(140, 7000), "scs-native", "7001 constraints"),
+    ],
+)
+def test_the_first_choice_follows_the_structure(make, name, reason):
+    first = next(Auto().choices(make()))
+    assert first.backend.name == name
+    assert reason in first.reason
+
+
+def test_a_small_problem_gets_the_answer_of_ipm():
+    chosen, named = ps.solve(small()), ps.solve(small(), "ipm")
+    assert (chosen.interval, chosen.iterations) == (named.interval, named.iterations)
+    assert (chosen.choice, named.choice) == ("auto chose ipm because the problem is small", "")
+
+
+def test_the_next_back_end_is_tried_if_one_fails(monkeypatch):
+    monkeypatch.setattr(ps.IPM, "run", lambda *_: 1 / 0)
+    solution = ps.solve(small())
+    assert solution.solver == "scs-native"
+    assert solution.value == pytest.approx(1)
+    assert "ipm (failed" in solution.choice
+
+
+def test_a_refusal_names_the_back_ends_that_fit(monkeypatch):
+    monkeypatch.setattr(ps.IPM, "memory", lambda *_: 1e18)
+    with pytest.raises(ps.TooLargeError, match=r"lowrank.*scs-native"):
+        ps.solve(small(), "ipm")
+
+
+def test_a_native_option_reaches_its_solver():
+    sdp = pc.relax(*pc.degrade(pc.synthetic_speech(24), slice(8, 14)))
+    assert ps.solve(sdp, "scs-native:max_iters=7").iterations == 7
+    assert ps.solve(sdp, ps.NativeSCS(options={"max_iters": 9})).iterations == 9
+
+
+def test_scs_is_charged_only_the_work_that_reaches_the_tier():
+    sdp = pc.relax(*pc.degrade(pc.synthetic_speech(32), slice(10, 19)))
+    runs = {t: ps.solve(sdp, ps.NativeSCS(t)) for t in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)}
+    least = min(run.iterations for run in runs.values() if run.residuals.gap <= 1e-6)
+    assert least < runs[1e-6].iterations
+    row = ps.compare(sdp, ["scs-native"], tiers=[1e-6]).iloc[0]
+    assert row["reached"]
+    assert row["iterations"] <= least
+    assert row["blas"]
+
+
+def test_sdpa_gets_its_stable_settings_on_a_partition():
+    pytest.importorskip("sdpap")
+    half = np.triu(np.random.default_rng(3).random((40, 40)) < 0.2, 1) * 30.0
+    laplacian = np.diag((half + half.T).sum(axis=1)) - half - half.T
+    rows = [(np.ones((40, 40)), "==", 0), *((np.diag(unit), "==", 1) for unit in np.eye(40))]
+    row = ps.compare(ps.SDP(laplacian, rows), ["sdpa"], tiers=[1e-6], presolve=False).iloc[0]
+    assert row["reached"]
+    assert "fallback settings lambdaStar=10000" in row["message"]
