@@ -7,6 +7,7 @@ import scipy.sparse as sp
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
 from phasecut_solvers.backends import Auto
+from phasecut_studies.poses import identity_blocks
 from phasecut_studies.problems import grid_graph, strip_graph
 
 
@@ -24,11 +25,18 @@ def theta(order, edges):
     return ps.SDP(-np.ones((order, order)), constraints)
 
 
+def unrelated_pairs():
+    """A matrix of order 1200 that falls apart into blocks of order 4."""
+    cost = sp.kron(sp.eye_array(300), np.kron([[0, 1], [1, 0]], np.eye(2)))
+    return ps.SDP(cost, identity_blocks(1200, 2))
+
+
 @pytest.mark.parametrize(
     ("make", "name", "reason"),
     [
         (small, "ipm", "small"),
         (lambda: grid_graph(2500), "lowrank", "only fix its diagonal"),
+        (unrelated_pairs, "lowrank", "diagonal blocks"),
         (lambda: strip_graph(1000), "ipm", "cliques"),
         (lambda: theta(140, 7000), "scs-native", "7001 constraints"),
     ],
@@ -63,6 +71,14 @@ def test_a_native_option_reaches_its_solver():
     sdp = pc.relax(*pc.degrade(pc.synthetic_speech(24), slice(8, 14)))
     assert ps.solve(sdp, "scs-native:max_iters=7").iterations == 7
     assert ps.solve(sdp, ps.NativeSCS(options={"max_iters": 9})).iterations == 9
+
+
+def test_a_native_option_is_checked_before_the_run():
+    pytest.importorskip("sdpap")
+    with pytest.raises(ps.InputError, match="lambdaStar must be a number"):
+        ps.solve(small(), "sdpa:lambdaStar=abc")
+    with pytest.raises(ps.InputError, match=r"no option 'lambda'.*lambdaStar"):
+        ps.solve(small(), "sdpa:lambda=1")
 
 
 def test_scs_is_charged_only_the_work_that_reaches_the_tier():

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import phasecut_solvers as ps
 from phasecut_solvers.backends.ipm.schur import SparseSchur
-from phasecut_solvers.numerics import NO_PARENT, Coupling, clique_tree, merged
+from phasecut_solvers.numerics import NO_PARENT, Coupling, clique_tree, fills_in, merged
 from phasecut_solvers.presolve.completion import completed
 
 
@@ -113,3 +113,18 @@ def test_ipm_keeps_its_digits_on_a_truss(shared):
     solution = ps.solve(ps.read(shared / "large" / "trto3.dat-s.gz"), "ipm")
     assert solution.status == "optimal"
     assert abs(solution.value) == pytest.approx(12800, rel=1e-7)
+
+
+def test_dok_and_boolean_matrices_mean_what_they_do_in_scipy():
+    twice_true = sp.coo_array(([True, True], ([0, 0], [0, 0])), (3, 3))
+    for constraint in (twice_true, twice_true.todok()):
+        sdp = ps.SDP(sp.eye_array(3).todok(), [(constraint, "==", 1)])
+        assert ps.solve(sdp).value == pytest.approx(1)
+
+
+def test_a_random_graph_is_seen_to_fill_in_but_not_a_tree_or_a_grid():
+    half = sp.random_array((5000, 5000), density=4 / 5000, rng=np.random.default_rng(0))
+    assert fills_in(half + half.T, widest=400)
+    assert not fills_in(tree_cost(5000, False)[0], widest=400)
+    path = sp.eye_array(70, k=1) + sp.eye_array(70, k=-1)
+    assert not fills_in(sp.kronsum(path, path), widest=50)

@@ -25,6 +25,7 @@ from .running import as_sized_for
 _IPM_STEPS = 25
 # A problem is small if those take no more flops than this: a few seconds, or MaxCut on 1000 nodes.
 _SMALL_FLOPS = 2.5e11
+_SMALL_ORDER = 1000
 # Up to this many flops, about half a minute, `ipm` is worth waiting for.
 _AFFORDABLE_FLOPS = 1.5e12
 # A guess is tried before `ipm` if it is this many times less, and gets that share of its time.
@@ -174,7 +175,7 @@ def in_turn(
 def _in_order(sdp: SDP, presolve: bool) -> Iterator[Choice]:
     """Yield every choice, whether it fits in memory or not. Later ones are costlier to work out."""
     scs = NativeSCS(_SCS_TOLERANCE)
-    if _ipm_flops(sdp) <= _SMALL_FLOPS:
+    if _is_small(sdp):
         yield Choice(IPM(), "the problem is small")
         yield Choice(scs, "ipm does not fit in memory", is_last_resort=True)
     elif "reduced" in sdp.formulations:
@@ -188,6 +189,16 @@ def _in_order(sdp: SDP, presolve: bool) -> Iterator[Choice]:
         yield Choice(IPM(), "lowrank does not fit in memory")
     else:
         yield from _by_estimates(sdp, presolve, scs)
+
+
+def _is_small(sdp: SDP) -> bool:
+    """Whether `ipm` and the check of its dense matrices take a few seconds at most."""
+    if _ipm_flops(sdp) > _SMALL_FLOPS:
+        return False
+    if sdp.unit_diagonal is not None or sdp.size <= _SMALL_ORDER:
+        return True
+    # `ipm` works on the unrelated parts of a sparse matrix apart, but the check takes it whole.
+    return all(each.order <= _SMALL_ORDER for each in sdp.sparse_program.patterns.values())
 
 
 def _by_estimates(sdp: SDP, presolve: bool, scs: Solver) -> Iterator[Choice]:

@@ -19,6 +19,9 @@ from ..numerics import Array
 from ..problems import Solution, Status
 from ..support import html_table, text_table
 
+# A solution this accurate would gain nothing from being solved again by `ipm`.
+_AS_BY_IPM = 1e-11
+
 
 class Verdict(StrEnum):
     """What a solve proves about the relaxation. Members compare equal to their strings."""
@@ -313,7 +316,7 @@ def _why_undecided(solution: Solution, evidence: Evidence) -> str:
     if evidence.rank > evidence.needed_rank:
         return f"a duality gap of {gap:.0e} is too wide to tell the lesser eigenvalues from zero"
     if evidence.rounded_cost is None:
-        return "this optimum has the needed rank, but its slack leaves room for one of more"
+        return "this optimum's rank is low enough, but its slack leaves room for a higher one"
     if evidence.is_attained:
         return "the rounded point is a global optimum, but nothing proves it the only one"
     looks = "looks rank one" if evidence.needed_rank == 1 else "has the needed rank"
@@ -325,11 +328,16 @@ def _why_undecided(solution: Solution, evidence: Evidence) -> str:
 
 
 def _advice_if_undecided(solution: Solution, evidence: Evidence) -> str:
+    if solution.lower_bound == np.inf or solution.upper_bound == -np.inf:
+        return "The bounds prove that there is no optimum. The solver 'ipm' gives a certificate"
     if solution.status is Status.TIME_LIMIT:
         return "Allow more time"
-    if solution.solver != "ipm" and solution.choice:  # "auto" has found it too large for ipm
-        return f"Solve it more accurately, as with '{solution.solver}:tolerance=1e-10'"
-    if solution.solver not in ("ipm", "reduce_rank"):
+    if solution.factors and solution.status is Status.INACCURATE and np.isinf(solution.bound):
+        return "Allow more time, since the proof for a large matrix can take longer than the solve"
+    is_accurate = solution.status is Status.OPTIMAL and solution.residuals.gap <= _AS_BY_IPM
+    if solution.solver not in ("ipm", "reduce_rank") and not is_accurate:
+        if solution.choice:  # "auto" has found the problem too large for ipm
+            return "Solve it more accurately, as with 'auto:tolerance=1e-10'"
         return "Solve it more accurately, as the solver 'ipm' does"
     if solution.status is Status.ITERATION_LIMIT:
         return (

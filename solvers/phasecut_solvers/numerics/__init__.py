@@ -14,7 +14,7 @@ from .factored import (
     whole_vector,
     with_factors,
 )
-from .factorisation import Unaffordable, factorise, is_proved_definite
+from .factorisation import Unaffordable, factorise, fills_in, is_proved_definite
 from .layout import Layout, Stack, axis_count
 from .linalg import (
     EPSILON,
@@ -76,6 +76,7 @@ __all__ = [
     "elimination_flops",
     "factored_part",
     "factorise",
+    "fills_in",
     "flat_row",
     "frozen",
     "gram_spectrum",

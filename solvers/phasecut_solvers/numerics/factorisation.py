@@ -47,6 +47,9 @@ _GRID_FLOPS = 500.0
 _WIDEST_BAND = 0.25
 # It goes to QDLDL if that takes at most this share of the time of a dense factorisation.
 _SHARE_OF_DENSE = 0.1
+# A pattern fills in if so many rounds of elimination multiply its entries by more than this.
+_TRIAL_ROUNDS = 12
+_MOST_FILL = 5.0
 # A sum of k terms in a factorisation is allowed the error of k and this many more roundings.
 _EXTRA_ROUNDINGS = 4
 # A proof lowers the diagonal by this many times the rounding errors of a first factorisation.
@@ -194,14 +197,40 @@ def is_proved_definite(matrix: Any) -> bool:
     return second is not None and bool(np.all(second.rounding() + lowering_error <= allowance))
 
 
+def fills_in(pattern: Any, widest: float) -> bool:
+    """Tell quickly whether a symmetric pattern is far from having cliques of at most `widest` rows.
+
+    That is so of a random graph, on which a minimum-degree ordering would take many seconds.
+    """
+    graph = sp.csr_array(pattern != 0) + sp.eye_array(pattern.shape[0], dtype=bool, format="csr")
+    if _bandwidth(graph) <= widest:
+        return False
+    most_entries = _MOST_FILL * graph.nnz
+    for _ in range(_TRIAL_ROUNDS):
+        if graph.shape[0] <= widest:
+            break
+        chosen = _independent_rows(graph, np.diff(graph.indptr))
+        rest = graph[~chosen]
+        coupling = rest[:, chosen]
+        graph = rest[:, ~chosen] + coupling @ coupling.T
+        if graph.nnz > most_entries:
+            return True
+    return False
+
+
+def _bandwidth(matrix: Any) -> float:
+    """How far from the diagonal the entries of a CSR array lie, after renumbering its rows."""
+    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    entries = matrix.tocoo()
+    return float(np.abs(place[entries.row] - place[entries.col]).max(initial=0))
+
+
 def _flops_with_small_separators(matrix: Any) -> float | None:
     """What QDLDL would take, in dense flops, or None if the matrix is small or would fill in."""
     order = matrix.shape[0]
     if order < _GRID_FROM or matrix.nnz > _WIDEST_BAND * order**2:
         return None
-    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
-    entries = matrix.tocoo()
-    bandwidth = float(np.abs(place[entries.row] - place[entries.col]).max(initial=0))
+    bandwidth = _bandwidth(matrix)
     width = matrix.dtype.itemsize / 8  # real numbers in an entry
     if bandwidth**2 <= _GRID_WIDTH**2 * order and matrix.nnz <= _GRID_ROW_ENTRIES * order:
         return _GRID_FLOPS * width**3 * matrix.nnz * order**0.5

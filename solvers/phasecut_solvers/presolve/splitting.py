@@ -20,6 +20,7 @@ from ..numerics import (
     Pattern,
     axis_count,
     clique_tree,
+    fills_in,
     merged,
     program_from_rows,
 )
@@ -30,6 +31,8 @@ from .steps import Step, counted
 _LARGEST_SHARE = 0.3
 # or more than this many. The equations between such cliques are more than any solver could take.
 _LARGEST_CLIQUE = 400
+# Up to this order the cliques of any pattern are found in a fraction of a second.
+_QUICKLY_ORDERED = 4000
 # What one more matrix costs an interior-point step beside its arithmetic, in flops.
 _MATRIX_FLOPS = 1e6
 # What an entry of the Schur matrix costs to work out and to put in its place, in flops.
@@ -61,7 +64,9 @@ def cliques_of(pattern: Pattern) -> list[Clique]:
     Cliques that overlap much are merged, since each entry that they share takes an equation.
     """
     largest = min(_LARGEST_SHARE * pattern.order, _LARGEST_CLIQUE)
-    cliques = clique_tree(pattern.graph(), largest)
+    graph = pattern.graph()
+    is_hopeless = pattern.order > _QUICKLY_ORDERED and fills_in(graph, largest)
+    cliques = None if is_hopeless else clique_tree(graph, largest)
     if cliques is None:
         return [Clique(np.arange(pattern.order), np.arange(0), NO_PARENT)]
     return merged(cliques, clique_flops)

@@ -25,7 +25,8 @@ def _checked_blocks(name: str, given: Any, count: int | None) -> _Blocks:
     """
     is_cost = count is None
     may_be_one_block = is_cost or count == 1
-    if isinstance(given, Mapping):
+    is_by_number = isinstance(given, Mapping) and not sp.issparse(given)  # DOK is a dict too
+    if is_by_number:
         blocks = dict(given)
     elif isinstance(given, list | tuple) and not (may_be_one_block and _is_nested_matrix(given)):
         blocks = dict(enumerate(given))
@@ -36,7 +37,7 @@ def _checked_blocks(name: str, given: Any, count: int | None) -> _Blocks:
     for key in blocks:
         if key not in numbers:
             raise InputError(f"{name}: there is no block {key!r}")
-    if not is_cost and not isinstance(given, Mapping) and len(blocks) != count:
+    if not is_cost and not is_by_number and len(blocks) != count:
         raise InputError(f"{name}: needs an entry for each of {count} blocks, got {len(blocks)}")
 
     checked = {}
@@ -92,6 +93,8 @@ def _checked_constraint(name: str, constraint: Any, costs: _Blocks) -> tuple[_Bl
         if block.shape != shape:
             raise InputError(f"{name}, block {key}: has shape {block.shape}, not {shape}")
     require_choice(f"{name}: sense", sense, SENSES)
+    if isinstance(given_b, np.ndarray) and given_b.ndim > 0:
+        raise InputError(f"{name}: b must be one number, got an array of shape {given_b.shape}")
     b = real_vector(f"{name}: b", [given_b])[0]
     if not np.isfinite(b):
         raise InputError(f"{name}: b is {b}, which is not finite")

@@ -113,6 +113,8 @@ def _stored_entries(matrix: Any) -> tuple[Array, Array, Array]:
             return lines, matrix.indices[:count], matrix.data[:count]
         return matrix.indices[:count], lines, matrix.data[:count]
     entries = matrix.tocoo(copy=False)
+    if entries.dtype.kind == "b":  # a repeated entry is still True, and not 2
+        entries = entries.tocsr().tocoo()
     return entries.coords[0], entries.coords[-1], entries.data
 
 

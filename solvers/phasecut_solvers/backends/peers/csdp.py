@@ -85,6 +85,9 @@ class CSDP(StandardFormSolver):
     def _phasecut_native_names(self) -> Collection[str]:
         return _PARAMETERS
 
+    def _phasecut_takes_text(self, name: str) -> bool:
+        return False
+
     def _phasecut_blas(self) -> str:
         return blas_of_program(shutil.which("csdp") or "csdp")
 

@@ -29,12 +29,18 @@ class Peer(Solver):
         if not isinstance(self.options, Mapping):
             raise InputError(f"options: expected a mapping of names, got {self.options!r}")
         known = self._phasecut_native_names() if self.options and not self.unavailable() else ()
-        for name in self.options:
+        for name, value in self.options.items():
             if known and name not in known:
                 raise InputError(
                     f"solver: {self.name} has no option {name!r}; choose from tolerance, "
                     f"max_iterations, formulation, or its own: {', '.join(sorted(known))}"
                 )
+            if known and isinstance(value, str) and not self._phasecut_takes_text(name):
+                raise InputError(f"solver: {self.name}'s {name} must be a number, got {value!r}")
+
+    def _phasecut_takes_text(self, name: str) -> bool:
+        """Whether this option of its own may be text. If in doubt, the peer itself will tell."""
+        return True
 
     def _phasecut_native_names(self) -> Collection[str]:
         """The names of its own options, or none if it alone can tell."""

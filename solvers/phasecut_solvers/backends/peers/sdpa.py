@@ -89,6 +89,11 @@ class SDPA(StandardFormSolver):
 
         return list(sdpap.param())
 
+    def _phasecut_takes_text(self, name: str) -> bool:
+        import sdpap
+
+        return isinstance(sdpap.param()[name], str)
+
     def _phasecut_blas(self) -> str:
         return loaded_blas("sdpa")
 
