@@ -112,3 +112,10 @@ def test_the_compiled_products_equal_the_readable_ones():
     assert kernel.paired_products(*pairs) == pytest.approx(products.paired_products(*pairs))
     grams = (left, rng.random(9), rng.integers(4, size=9), 4)
     assert kernel.grouped_grams(*grams) == pytest.approx(products.grouped_grams(*grams))
+
+
+def test_a_weighted_trace_keeps_its_optimum():
+    weights, X01 = np.diag([1e-2, 9e2]), np.array([[0, 0.5], [0.5, 0]])
+    solution = ps.solve(ps.SDP(weights, [(X01, "==", 1)]), "lowrank", presolve=False)
+    assert solution.status == "optimal"
+    assert solution.matrix == pytest.approx(np.array([[300, 1], [1, 1 / 300]]), rel=1e-4)

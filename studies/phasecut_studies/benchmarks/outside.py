@@ -3,6 +3,8 @@
 Neither proves its answer, and LoRADS does not write its solution. So we ask less of them than of
 our own solvers. A run counts as accurate if the value that it prints is within 1e-6 of the value
 that we proved, relative to 1 + |value|. Its feasibility is taken on trust.
+
+SDPLR does write its solution, so `race_sdplr_checked` can hold it to our own standard as well.
 """
 
 import math
@@ -17,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 import phasecut_solvers as ps
+from phasecut_solvers.checks import Context, certify
 
 from .harness import RACE_SECONDS, TIER
 
@@ -28,6 +31,7 @@ _GRACE_SECONDS = 5.0
 _SDPLR_RANK = 10
 _SDPLR_COUNTERS = ("majiter", "iter", "lambdaupdate", "CG", "curr_CG", "totaltime")
 _PROBLEM = "problem.dat-s"
+_SOLUTION = "solution"
 
 
 class Program(NamedTuple):
@@ -40,7 +44,7 @@ class Program(NamedTuple):
 
 
 class OutsideRun(NamedTuple):
-    """The seconds of a run, and the relative error of its value: infinite if it printed none."""
+    """The seconds of a run, and its relative error, which is infinite if it gave no answer."""
 
     seconds: float
     error: float
@@ -60,7 +64,7 @@ def _sdplr_arguments(folder: Path, sdp: ps.SDP, tolerance: float) -> list[str]:
     lines += [f"special {counter} 0" for counter in _SDPLR_COUNTERS]
     lines += [f"special sigma {1 / sdp.size}", "special scale 1"]
     (folder / "start").write_text("\n".join(lines) + "\n")
-    return [_PROBLEM, "settings", "start"]
+    return [_PROBLEM, "settings", "start", _SOLUTION]
 
 
 def _lorads_arguments(folder: Path, sdp: ps.SDP, tolerance: float) -> list[str]:
@@ -72,21 +76,57 @@ LORADS = Program("LoRADS", _lorads_arguments, r"(?:pObj:|Primal Objective: +: )(
 
 
 def race_outside(program: Program, path: Path, sdp: ps.SDP, objective: float) -> OutsideRun:
-    """Return the first run that is accurate or out of time; or else the most accurate."""
+    """Race a program until the value that it prints is near this objective."""
+
+    def error_of_value(log: str, folder: Path) -> float:
+        values = re.findall(program.value_pattern, log, re.MULTILINE)
+        return abs(float(values[-1]) - objective) / (1 + abs(objective)) if values else math.inf
+
+    return _race(program, path, sdp, error_of_value)
+
+
+def race_sdplr_checked(path: Path, sdp: ps.SDP) -> OutsideRun:
+    """Race SDPLR until its factor and multipliers pass our check, on one large sparse matrix."""
+
+    def checked_error(log: str, folder: Path) -> float:
+        if not (folder / _SOLUTION).exists():
+            return math.inf
+        # Each list of numbers has a heading of words, and the factor is listed by columns.
+        _, dual, factor, *_ = re.split(r"(?m)^[a-z].*$", (folder / _SOLUTION).read_text())
+        answer = ps.Answer(
+            status=ps.Status.ITERATION_LIMIT,
+            point=np.zeros(sdp.sparse_program.starts[-1]),
+            factors=(np.array(factor.split(), float).reshape(-1, sdp.size).T,),
+            dual=np.array(dual.split(), float),
+        )
+        context = Context(sdp.sparse_presolved)
+        solution = certify(sdp, answer, solver="sdplr", tolerance=0, elapsed=0, context=context)
+        return solution.residuals.gap
+
+    return _race(SDPLR, path, sdp, checked_error)
+
+
+def _race(
+    program: Program, path: Path, sdp: ps.SDP, error_of: Callable[[str, Path], float]
+) -> OutsideRun:
+    """Return the first run that is accurate, or else the most accurate within the time limit.
+
+    `error_of` is given what a run printed, and the folder in which it ran.
+    """
     runs = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         ps.write_sdpa(folder / _PROBLEM, sdp)
         for tolerance in _TOLERANCES:
+            (folder / _SOLUTION).unlink(missing_ok=True)
             words = [str(path.resolve()), *program.arguments(folder, sdp, tolerance)]
             seconds, log = _timed(words, folder)
-            values = re.findall(program.value_pattern, log, re.MULTILINE)
-            if not values and seconds < RACE_SECONDS:
-                raise ps.InputError(f"{path}: it printed no value, as {program.name} would")
-            error = abs(float(values[-1]) - objective) if values else math.inf
-            runs.append(OutsideRun(seconds, error / (1 + abs(objective)), tolerance))
-            if runs[-1].error <= TIER or seconds >= RACE_SECONDS:
-                return runs[-1]
+            error = error_of(log, folder)
+            if math.isinf(error) and seconds < RACE_SECONDS:
+                raise ps.InputError(f"{path}: it gave no answer, as {program.name} would")
+            runs.append(OutsideRun(seconds, error, tolerance))
+            if error <= TIER or seconds >= RACE_SECONDS:
+                break
     return min(runs, key=lambda run: run.error)
 
 

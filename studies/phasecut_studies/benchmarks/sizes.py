@@ -17,7 +17,7 @@ from ..corpus import find_files
 from ..poses import POSE_SUFFIXES, identity_blocks, read_poses, rotation_averaging
 from ..problems import matrix_completion, strip_graph
 from .harness import RACE_SECONDS, TIER, Bench, Line, isolated
-from .outside import LORADS, SDPLR, race_outside
+from .outside import LORADS, SDPLR, OutsideRun, race_outside, race_sdplr_checked
 
 # The matrices to complete have this side and rank, and so many known entries.
 _COMPLETION = (1000, 3, 36_000)
@@ -69,20 +69,22 @@ def _solve_and_report(sdp: ps.SDP) -> _Solved:
     )
 
 
-def _beside_outside_programs(bench: Bench, name: str, sdp: ps.SDP) -> Iterator[Line]:
+def _beside_outside_programs(bench: Bench, name: str, sdp: ps.SDP, ours: _Solved) -> Iterator[Line]:
     """Our line on a problem, and then one for each outside program that was given."""
-    ours: _Solved = isolated(_solve_and_report, sdp)
     yield f"{name}, order {sdp.size}", ours.in_words(bench.unit)
     for program, path in ((SDPLR, bench.sdplr), (LORADS, bench.lorads)):
-        if path is None:
-            continue
-        run = race_outside(program, path, sdp, ours.objective)
-        outcome = "reaches our value" if run.error <= TIER else "falls short"
-        yield (
-            f"{name}, {program.name}",
-            f"{outcome}: off by {run.error:.0e} at its tolerance {run.tolerance:.0e}, after "
-            f"{run.seconds / bench.unit:.2f} units, {run.seconds / ours.seconds:.1f} times ours",
-        )
+        if path is not None:
+            run = race_outside(program, path, sdp, ours.objective)
+            yield f"{name}, {program.name}", _outcome(bench, run, "reaches our value", ours)
+
+
+def _outcome(bench: Bench, run: OutsideRun, success: str, ours: _Solved) -> str:
+    """An outside run in words, which begin with `success` if it was accurate."""
+    return (
+        f"{success if run.error <= TIER else 'falls short'}: off by {run.error:.0e} at its "
+        f"tolerance {run.tolerance:.0e}, after {run.seconds / bench.unit:.2f} units, "
+        f"{run.seconds / ours.seconds:.1f} times ours"
+    )
 
 
 def rotations(bench: Bench) -> Iterator[Line]:
@@ -91,14 +93,19 @@ def rotations(bench: Bench) -> Iterator[Line]:
         yield "pose graphs", "skipped: no --poses"
         return
     for path in find_files(bench.poses, POSE_SUFFIXES, "--poses"):
-        yield from _beside_outside_programs(bench, path.stem, rotation_averaging(read_poses(path)))
+        sdp = rotation_averaging(read_poses(path))
+        yield from _beside_outside_programs(bench, path.stem, sdp, isolated(_solve_and_report, sdp))
 
 
 def completion(bench: Bench) -> Iterator[Line]:
     """The least nuclear norm of a matrix with some known entries, beside SDPLR and LoRADS."""
     for seed in _COMPLETION_SEEDS:
         sdp, _ = matrix_completion(*_COMPLETION, seed)
-        yield from _beside_outside_programs(bench, f"seed {seed}", sdp)
+        ours = isolated(_solve_and_report, sdp)
+        yield from _beside_outside_programs(bench, f"seed {seed}", sdp, ours)
+        if bench.sdplr is not None:  # here the value is right long before the constraints hold
+            run = race_sdplr_checked(bench.sdplr, sdp)
+            yield f"seed {seed}, SDPLR by our check", _outcome(bench, run, "passes", ours)
 
 
 def strip(bench: Bench) -> Iterator[Line]:

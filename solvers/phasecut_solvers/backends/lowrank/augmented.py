@@ -60,6 +60,8 @@ _MOST_NEW_COLUMNS = 6
 _ESCAPE_SIZES = tuple(0.3**k for k in range(1, 14))
 # A column is dead if its squared length is below this share of the error, times a row's.
 _DEAD_SHARE = 0.01
+# A row of the slack is taken to have terms of at least this size.
+_LEAST_ROW_TERMS = 1e-3
 # A ray is claimed once it meets its conditions this closely.
 _RAY = 1e-9
 # Only one that seems to meet them this closely is worth a factorisation.
@@ -177,9 +179,11 @@ def _examined(
         values, vectors = lowest_ritz_pairs(model.slack, _MOST_NEW_COLUMNS, rng, known)
     if max(primal, gap, -values[0] * weight) <= tolerance:
         # An iteration can miss an eigenvalue, and a factorisation cannot.
-        lowest = lowest_eigenvalue(model.slack, ceiling=-tolerance / weight / 2)
+        units = _row_units(model)
+        lowest = lowest_eigenvalue(units @ model.slack @ units, ceiling=-tolerance / weight / 2)
         if lowest.sharp and -lowest.bound * weight > tolerance:
-            values, vectors = np.array([lowest.bound]), lowest.vector[:, None]
+            vector = units @ lowest.vector[:, None]
+            values, vectors = np.array([lowest.bound]), vector / np.linalg.norm(vector)
     dual = max(-values[0], 0.0) * weight
 
     # A slack that is negative by no more than the gradient explains needs descent, not columns.
@@ -190,6 +194,16 @@ def _examined(
     return _Round(
         model, _Errors(primal, float(dual), float(gap)), vectors[:, is_escape], next_slope
     )
+
+
+def _row_units(model: LagrangianModel) -> Any:
+    """The diagonal matrix D for which no row of D Z D has terms below 1 on its diagonal.
+
+    The check judges each row of the slack by its own terms, so a small row must be more accurate.
+    """
+    cost = model.lagrangian.problem.cost.diagonal().real
+    terms = np.abs(cost) + np.abs(model.slack.diagonal().real - cost)
+    return sp.diags_array(1 / np.sqrt(np.clip(terms, _LEAST_ROW_TERMS, 1.0)))
 
 
 def _next_penalty(current: _Round, last: _Round | None, first: float) -> float:

@@ -51,7 +51,7 @@ class FixedBlocks:
     stacks : list of (k, d) int arrays
         The rows of the k blocks of each order d.
     root, inverse_root : (n, n) sparse arrays
-        T with V = T W, and its inverse. Outside the blocks they are the identity.
+        T with V = T W, and its inverse. Outside the blocks they are diagonal.
     entries : FixedEntries
         The constraints that the blocks stand for.
     """

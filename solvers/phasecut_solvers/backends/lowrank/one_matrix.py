@@ -10,6 +10,7 @@ value can be written down. The problem is then
 over the factors W whose fixed blocks have orthonormal rows; see `fixed_blocks`.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from .products import fastest_products
 
 # A slack with more than this share of its entries in use is multiplied as a dense matrix.
 _DENSE_SHARE = 0.15
+# To even out the cost, a row's unit changes by at most this factor.
+_WIDEST_UNIT = 64.0
 
 
 class _Entries(NamedTuple):
@@ -85,7 +88,11 @@ class OneMatrix:
         is_penalised[self.blocks.entries.constraint] = False
         self._penalised = np.flatnonzero(is_penalised)
         entries = entries.take(np.append(is_penalised, True)[entries.constraint])
-        if self.blocks.stacks:
+        units = None if self.blocks.stacks else _units_of_a_plain_trace(entries, self.order)
+        if units is not None:
+            root, inverse_root = sp.diags_array(units), sp.diags_array(1 / units)
+            self.blocks = replace(self.blocks, root=root.tocsr(), inverse_root=inverse_root.tocsr())
+        if self.blocks.stacks or units is not None:
             entries = entries.adjoint_of_product(self.blocks.root)
             entries = entries.adjoint_of_product(self.blocks.root)
 
@@ -247,6 +254,20 @@ def has_only_fixed_blocks(program: ConeProgram) -> bool:
         return False
     graph = sp.csr_array((np.ones(len(left)), (left, right)), (len(is_fixed), len(is_fixed)))
     return bool(np.bincount(connected_components(graph, directed=False)[1]).max() <= LARGEST_BLOCK)
+
+
+def _units_of_a_plain_trace(entries: _Entries, order: int) -> Array | None:
+    """If the cost is a weighted trace, return the (n,) units of the rows that make it a plain one.
+
+    Presolve scales by the constraints too, and so spreads the weights. Every row of the slack then
+    has another size, and completing a matrix takes two or three times as long.
+    """
+    cost = entries.take(entries.constraint < 0)
+    weights = np.bincount(cost.row, cost.value.real, order)
+    if np.any(cost.row != cost.column) or weights.min() <= 0:
+        return None
+    units = np.sqrt(np.median(weights) / weights)
+    return np.clip(units, 1 / _WIDEST_UNIT, _WIDEST_UNIT)
 
 
 def _entries_of(program: ConeProgram, dtype: type) -> _Entries:
