@@ -1,5 +1,7 @@
 """The choice of a back end by "auto", and a race that is fair to each."""
 
+import time
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -90,6 +92,41 @@ def test_scs_is_charged_only_the_work_that_reaches_the_tier():
     assert row["reached"]
     assert row["iterations"] <= least
     assert row["blas"]
+
+
+def test_a_solver_that_never_stops_is_charged_only_the_time_that_it_needs():
+    class Endless(ps.Solver):
+        """It has the optimum after 0.2 s, and goes on until its time is up."""
+
+        name = "endless"
+        keeps_time = True
+
+        def run(self, sdp, time_limit):
+            time.sleep(time_limit)
+            factor = np.array([[1.0], [-1.0]]) if time_limit > 0.2 else np.eye(2)
+            return ps.Answer(status=ps.Status.TIME_LIMIT, factor=factor)
+
+    edge = ps.UnitDiagonalSDP(np.array([[0.0, 1], [1, 0]]))
+    row = ps.compare(edge, [Endless()], tiers=[1e-6], time_limit=1.2).iloc[0]
+    assert row["reached"]
+    assert 0.2 < row["solve_time"] < 1.2
+
+
+def test_a_race_reports_the_memory_of_its_first_run_too():
+    class Hoarder(ps.Solver):
+        """Only its first timed run makes the process grow, by 80 MB."""
+
+        name = "hoarder"
+        keeps_time = True
+
+        def run(self, sdp, time_limit):
+            if 1.5 < time_limit <= 2:  # neither the warm-up nor a shortened run
+                np.ones(10**7).sum()
+            return ps.Answer(status=ps.Status.TIME_LIMIT, factor=np.ones((sdp.size, 1)))
+
+    agreeing = ps.UnitDiagonalSDP(-np.ones((2, 2)))
+    row = ps.compare(agreeing, [Hoarder()], tiers=[1e-6], time_limit=2).iloc[0]
+    assert row["peak_memory_mb"] > 70
 
 
 def test_sdpa_gets_its_stable_settings_on_a_partition():

@@ -51,6 +51,8 @@ _OVERSHOOT = 3.0
 # If the run that reaches the tier takes this many times the iterations of one that does not, a
 # tolerance between the two is tried.
 _WIDE_BRACKET = 1.5
+# The time of a run that never stops by itself is found to within an eighth of its limit.
+_TIME_BISECTIONS = 3
 # A first run may have to compile its kernels.
 _WARM_UP_SECONDS = 120.0
 # Our check is off the solver's clock, and gets at least this long, so that it judges all alike.
@@ -70,6 +72,8 @@ class Trial:
     memory: float = math.nan
     formulation: str | None = None
     blas: str = ""
+    #: The back end as it ran, with the tolerance and the settings that the race gave it.
+    backend: Solver | None = None
 
     @property
     def error(self) -> float:
@@ -85,6 +89,11 @@ class Trial:
     def has_converged(self) -> bool:
         """Whether the back end stopped because it had met its own tolerance."""
         return self.solution is not None and self.solution.claimed_status is Status.OPTIMAL
+
+    @property
+    def was_stopped(self) -> bool:
+        """Whether the back end returned the point that it had when its time ran out."""
+        return self.solution is not None and self.solution.claimed_status is Status.TIME_LIMIT
 
     @property
     def is_out_of_room(self) -> bool:
@@ -123,13 +132,18 @@ def run_trial(
 
     def race(chosen: Solver, seconds: float) -> Trial:
         blas = _warm_up_in(sandbox, sdp, chosen, seconds)
+        growths: list[float] = []
 
-        def run(aimed: Solver) -> Trial:
-            return _attempt(sandbox, sdp, aimed, seconds, memory, presolve)
+        def run(aimed: Solver, limit: float = seconds) -> Trial:
+            trial = _attempt(sandbox, sdp, aimed, limit, memory, presolve)
+            growths.append(trial.memory)
+            return replace(trial, backend=aimed)
 
-        return replace(
-            run(chosen) if tier is None else _best_settings(run, chosen, tier), blas=blas
-        )
+        if tier is None:
+            return replace(run(chosen), blas=blas)
+        best = _least_time(run, _best_settings(run, chosen, tier), tier)
+        # A later run reuses memory that the first has freed, and so seems to need none.
+        return replace(best, blas=blas, memory=max(growths))
 
     if isinstance(backend, Auto):
         return _race_choices(race, backend.choices(sdp, presolve), time_limit)
@@ -196,6 +210,22 @@ def _least_work(run: Callable[[Solver], Trial], backend: Solver, tier: float) ->
         if between.error <= tier and between.iterations < runs[enough].iterations:
             return between
     return runs[enough]
+
+
+def _least_time(run: Callable[[Solver, float], Trial], trial: Trial, tier: float) -> Trial:
+    """If a run reached the tier but never stopped, find by bisection how much time it needs."""
+    too_short = 0.0
+    for _ in range(_TIME_BISECTIONS):
+        if trial.error > tier or not trial.was_stopped:
+            break
+        limit = (too_short + trial.seconds) / 2
+        assert trial.backend is not None
+        shorter = run(trial.backend, limit)
+        if shorter.error <= tier:
+            trial = shorter
+        else:
+            too_short = limit
+    return trial
 
 
 def _has_overshot(trial: Trial, tier: float) -> bool:

@@ -31,7 +31,7 @@ def solvers(rows: pd.DataFrame) -> Iterator[Exhibit]:
         yield _profile(str(family), with_formulations(part))
     if len(frames := rows[solved(rows) & (rows["part"] == "inpainting")]):
         yield _growth(with_formulations(rows[rows["part"] == "inpainting"]), frames)
-    if solved(rows).any():
+    if rows.loc[solved(rows), "peak_memory_mb"].notna().any():
         yield _memory(rows)
 
 
@@ -49,12 +49,7 @@ def _profile(family: str, rows: pd.DataFrame) -> Exhibit:
         if (taken := (part["status"] != "unsupported").sum()) < len(part):
             note = f"takes only {taken} of the problems"
             axes.text(0.04, 0.96, note, transform=axes.transAxes, va="top", fontsize=8)
-    solves, wins = (met.groupby(rows["method"]).sum() for met in (solved(rows), rows["ratio"] == 1))
-    finding = f"no back end solves any of {count}"
-    if most := solves.max():
-        leader, *peers = solves.index[solves == most]
-        finding = f"{len(peers) + 1} back ends solve" if peers else f"{leader} solves"
-        finding += f" {most} of {count}; {wins.idxmax()} is fastest most often, on {wins.max()}"
+    finding = _finding(rows, count)
     return Exhibit(
         family.lower().replace(" ", "-"),
         f"{family[0].upper()}{family[1:]}: {finding}",
@@ -66,6 +61,22 @@ def _profile(family: str, rows: pd.DataFrame) -> Exhibit:
         panels.figure,
         pd.DataFrame(_score(str(n), runs) for n, runs in rows.groupby("method", sort=False)),
     )
+
+
+def _finding(rows: pd.DataFrame, count: int) -> str:
+    """Which back end solves the most of `count` problems, and which is most often the fastest."""
+    # "auto" only repeats the runs of other back ends, and would take half of their wins by chance.
+    if (rows["method"] != "auto").any():
+        rows = rows[rows["method"] != "auto"]
+    solves = solved(rows).groupby(rows["method"]).sum()
+    if solves.max() == 0:
+        return f"no back end solves any of {count}"
+    leaders = solves.index[solves == solves.max()]
+    solving = f"{leaders[0]} solves" if len(leaders) == 1 else f"{len(leaders)} back ends solve"
+    wins = (performance_ratios(rows) == 1).groupby(rows["method"]).sum()
+    fastest = wins.index[wins == wins.max()]
+    winning = f"{fastest[0]} is" if len(fastest) == 1 else f"{' and '.join(fastest)} are"
+    return f"{solving} {solves.max()} of {count}; {winning} fastest most often, on {wins.max()}"
 
 
 def _growth(rows: pd.DataFrame, done: pd.DataFrame) -> Exhibit:
