@@ -111,7 +111,7 @@ def compare(
         It prints as the answer and one small table; its `details()` shows every column.
         `status` is the checked status, or else "timeout", "memory", "crash", "error", "refused",
         "unsupported" or "unavailable". `reached` says whether `gap` met the tier. Times are in
-        seconds, and `peak_memory_mb` is the growth of the process during the run. `value` and its
+        seconds, and `peak_memory_mb` is the most that the process grew in a run. `value` and its
         proved limits `low` and `high` are in the problem's own terms. `presolve` says whether the
         solver was given a presolved problem, which with diag U = 1 it never needs. `blas` names
         the linear algebra library that it ran on.
