@@ -13,6 +13,8 @@ from ..support import clock, threads_for
 
 # A search may take the time that is left divided by this.
 _SHARE = 6
+# A search that need not be thorough starts from so many of the best roundings.
+_QUICK_STARTS = 2
 # A search with no matrix to round has so many random starts.
 _BLIND_STARTS = 20
 # Such searches end after so many in a row that found nothing better.
@@ -81,7 +83,10 @@ class BestPoint:
         lifted = lift_of(solution.sdp)
         rounding = Rounding(seed=int(self._rng.integers(2**31)))
         with clock.share(_SHARE):
-            w = lifted.refined_point(solution, rounding, *([] if is_thorough else [2]))
+            if is_thorough:
+                w = lifted.refined_point(solution, rounding)
+            else:
+                w = lifted.refined_point(solution, rounding, starts=_QUICK_STARTS)
         self._offer(lifted, w)
         return w
 

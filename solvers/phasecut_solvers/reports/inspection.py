@@ -23,14 +23,11 @@ from ..support import (
     text_table,
 )
 from ..tightening import tighten as add_cuts
-from .findings import Findings, Rung, Spectra
+from .findings import Rung, in_brief, in_full
 from .problem_sources import Source, open_problem, open_source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# The time for cutting planes where the caller sets no limit, as in `tighten` itself.
-_SECONDS_FOR_CUTS = 60.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,11 +94,11 @@ class Inspection:
     @property
     def rounds(self) -> list[Round]:
         """The rounds of `tighten`, if the solution came from it."""
-        return self._findings.rounds
+        return [step for step in self.solution.history if isinstance(step, Round)]
 
     def details(self) -> Details:
         """The whole report as a table to print: bounds, errors, each block, spectra and rounds."""
-        return Details("Inspection", self._findings.in_full())
+        return Details("Inspection", in_full(self))
 
     def figure(self) -> Figure:
         """The spectra of the matrix and of its slack, with the threshold that decides the rank.
@@ -111,28 +108,14 @@ class Inspection:
         """
         from .inspection_figure import inspection_figure
 
-        return inspection_figure(self._findings)
-
-    @property
-    def _findings(self) -> Findings:
-        return Findings(
-            solution=self.solution,
-            tightness=self.tightness,
-            spectra=Spectra(self.raw_spectrum, self.slack_spectrum, self.blocks),
-            effective_rank=self.effective_rank,
-            rounded_costs=self.rounded_costs,
-            rounded_value=self.rounded_value,
-            extras=self.extras,
-            rungs=self.rungs,
-            given_value=self.given_value,
-        )
+        return inspection_figure(self)
 
     def __str__(self) -> str:
-        return text_table(self._findings.in_brief())
+        return text_table(in_brief(self))
 
     def _repr_html_(self) -> str:
-        details = html_table("Inspection", self._findings.in_full())
-        return html_table("Inspection", self._findings.in_brief()) + html_folded(details)
+        details = html_table("Inspection", in_full(self))
+        return html_table("Inspection", in_brief(self)) + html_folded(details)
 
 
 def inspect(
@@ -186,9 +169,10 @@ def inspect(
         sdp = open_problem(opened).with_zero_tolerance(zero_tolerance)
         question.blocks_of(sdp)  # so that a wrong question is refused before the solve
         if tighten:
-            seconds = time_limit or _SECONDS_FOR_CUTS
-            options = {"verbose": verbose, "presolve": presolve, "binary": binary}
-            solution = add_cuts(sdp, solver or "ipm", time_limit=seconds, **options)
+            options: dict[str, Any] = {"verbose": verbose, "presolve": presolve, "binary": binary}
+            if time_limit is not None:  # otherwise `tighten` has a limit of its own
+                options["time_limit"] = time_limit
+            solution = add_cuts(sdp, solver or "ipm", **options)
         elif isinstance(opened, Solution) and solver is None:
             certificate = replace(opened.certificate, origin=sdp.origin)
             solution = replace(opened, sdp=sdp, certificate=certificate)
@@ -227,7 +211,7 @@ def report_on(solution: Solution, point: Any = None) -> Inspection:
     """Judge a solution with every rounding or with this point, and add its spectra."""
     sdp = solution.sdp
     judged = judge(solution, point=point, thorough=True)
-    spectra = _spectra_of_blocks(judged)
+    raw_spectrum, slack_spectrum = _spectra_of_named_block(judged)
     costs = {name: sdp.origin.objective_of(value) for name, value in judged.values.items()}
 
     rounded_value = None
@@ -246,9 +230,9 @@ def report_on(solution: Solution, point: Any = None) -> Inspection:
     return Inspection(
         solution=solution,
         tightness=judged.tightness,
-        raw_spectrum=spectra.raw,
-        slack_spectrum=spectra.slack,
-        blocks=spectra.blocks,
+        raw_spectrum=raw_spectrum,
+        slack_spectrum=slack_spectrum,
+        blocks=judged.blocks,
         effective_rank=float(np.exp(entropy)),
         rounded_costs=costs,
         rounded_value=rounded_value,
@@ -256,11 +240,11 @@ def report_on(solution: Solution, point: Any = None) -> Inspection:
     )
 
 
-def _spectra_of_blocks(judged: Judged) -> Spectra:
-    """The spectra of the block that the verdict names."""
+def _spectra_of_named_block(judged: Judged) -> tuple[Array, Array]:
+    """The eigenvalues of the block that the verdict names, and the lowest of its slack."""
     named = [block for block in judged.blocks if block.name == judged.tightness.block]
     if not named:
-        return Spectra(np.empty(0), np.empty(0), judged.blocks)
+        return np.empty(0), np.empty(0)
     worst = max(named, key=lambda block: block.excess)
     shares = np.maximum(worst.spectrum, 0) / (np.abs(worst.spectrum).sum() or 1.0)
-    return Spectra(shares, worst.slack_spectrum, judged.blocks)
+    return shares, worst.slack_spectrum

@@ -1,7 +1,9 @@
 """The figure of an inspection."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ..figures import EIGENVALUES_DRAWN, PALETTE, draw_spectrum, draw_threshold, plain, tidy
 from ..problems import Round
-from .findings import Findings
+from .findings import worst_blocks
+
+if TYPE_CHECKING:
+    from .inspection import Inspection
 
 # One for each of the blocks that are drawn.
 _MARKERS = "osD^"
@@ -18,35 +23,35 @@ _MARKERS = "osD^"
 _ROUNDS_MARKED = 12
 
 
-def inspection_figure(findings: Findings) -> Figure:
+def inspection_figure(report: Inspection) -> Figure:
     """The two spectra side by side; below them the relaxation's own panel, and any rounds."""
     mosaic: list[Any] = [["matrix", "slack"]]
-    if findings.extras.draw is not None:
+    if report.extras.draw is not None:
         mosaic.append(["extra", "extra"])
-    if findings.rounds:
+    if report.rounds:
         mosaic.append(["bound", "rank"])
     figure = Figure(figsize=(10, 0.6 + 3.2 * len(mosaic)), layout="constrained")
-    figure.suptitle(plain(findings.tightness.explanation), wrap=True)
+    figure.suptitle(plain(report.tightness.explanation), wrap=True)
     axes = figure.subplot_mosaic(mosaic)
 
-    _draw_spectra(axes["matrix"], axes["slack"], findings)
-    if findings.extras.draw is not None:
-        findings.extras.draw(axes["extra"])
-    if findings.rounds:
-        _draw_rounds(axes["bound"], axes["rank"], findings.rounds)
+    _draw_spectra(axes["matrix"], axes["slack"], report)
+    if report.extras.draw is not None:
+        report.extras.draw(axes["extra"])
+    if report.rounds:
+        _draw_rounds(axes["bound"], axes["rank"], report.rounds)
     return figure
 
 
-def _draw_spectra(matrix: Axes, slack: Axes, findings: Findings) -> None:
+def _draw_spectra(matrix: Axes, slack: Axes, report: Inspection) -> None:
     """The eigenvalues of the judged side and of the other, each with its threshold."""
-    tightness = findings.tightness
-    blocks = findings.worst_blocks(len(_MARKERS))
+    tightness = report.tightness
+    blocks = worst_blocks(report, len(_MARKERS))
     # A unit-diagonal U that was rounded is judged by its weighted spectrum, and not by scaled
     # blocks.
-    is_weighted = findings.solution.pair.x is None and bool(findings.rounded_costs)
+    is_weighted = report.solution.pair.x is None and bool(report.rounded_costs)
     if is_weighted:
         draw_spectrum(matrix, tightness.spectrum, color=PALETTE[0], marker="o", label="weighted")
-        draw_spectrum(matrix, findings.spectra.raw, color=PALETTE[3], marker="s", label="raw")
+        draw_spectrum(matrix, report.raw_spectrum, color=PALETTE[3], marker="s", label="raw")
     for block, color, marker in zip(blocks, PALETTE, _MARKERS, strict=False):
         name = plain(block.name)
         if not is_weighted:

@@ -88,7 +88,7 @@ def certify(
         return climb.report()
 
 
-class _Attempted(NamedTuple):
+class _PlannedRung(NamedTuple):
     """A rung's name, what solves it, and why the rung before it is looser if it is."""
 
     name: str
@@ -130,7 +130,7 @@ class _Climb:
     """The rungs so far, and the solution with the best bound."""
 
     kept: Solution
-    _kept_step: _Attempted
+    _kept_step: _PlannedRung
 
     def __init__(self, model: cp.Problem, first: SDP, best: BestPoint) -> None:
         self._model, self._first, self._best = model, first, best
@@ -159,7 +159,7 @@ class _Climb:
                 raise
             self._lacks_time = True
 
-    def steps(self) -> Iterator[_Attempted]:
+    def steps(self) -> Iterator[_PlannedRung]:
         """Yield each rung in turn. `run` solves one before it asks for the next."""
         # Climb on the model as it stands.
         ladder = _Ladder(self._model, self._first)
@@ -225,17 +225,17 @@ class _Climb:
         tolerance = self._first.origin.zero_tolerance
         return solve(sdp, solver, time_limit=self._seconds(parts), zero_tolerance=tolerance)
 
-    def _given_point(self) -> Iterator[_Attempted]:
+    def _given_point(self) -> Iterator[_PlannedRung]:
         """The multipliers of the user's point, if there is one and the model is quadratic."""
         lifted, start = lift_of(self._first), self._best.start
         if start is not None and isinstance(lifted, FirstOrder) and not lifted.problem.cones:
             run = partial(from_multipliers, self._first, lifted, start)
-            yield _Attempted("multipliers of your point", run, solves_an_sdp=False)
+            yield _PlannedRung("multipliers of your point", run, solves_an_sdp=False)
 
-    def _lower_rungs(self, ladder: _Ladder) -> Iterator[_Attempted]:
+    def _lower_rungs(self, ladder: _Ladder) -> Iterator[_PlannedRung]:
         """The lowest order. If that is Shor's, then products of constraints, and then cuts."""
         first, lifted, suffix = ladder.first, lift_of(ladder.first), ladder.suffix
-        yield _Attempted(_name_of(first) + suffix, partial(self._solved, first, _SHARE))
+        yield _PlannedRung(_name_of(first) + suffix, partial(self._solved, first, _SHARE))
         if isinstance(lifted, HigherOrder):
             return
         multiplied, kinds = with_products(first)
@@ -243,13 +243,13 @@ class _Climb:
             name = f"products of the linear {' and '.join(sorted(kinds))}{suffix}"
             run = partial(self._solved, multiplied, _SHARE)
             lacks = " and ".join(_WITHOUT_PRODUCTS[kind] for kind in sorted(kinds))
-            yield _Attempted(name, run, f"Shor's relaxation was looser because {lacks}.")
+            yield _PlannedRung(name, run, f"Shor's relaxation was looser because {lacks}.")
         if lifted.problem.binary.any() or len(lifted.problem.linear_constraints[0]):
-            yield _Attempted(
+            yield _PlannedRung(
                 f"cuts{suffix}", lambda: tighten(first, time_limit=self._seconds(_SHARE))
             )
 
-    def _orders(self, ladder: _Ladder, parts: int) -> Iterator[_Attempted]:
+    def _orders(self, ladder: _Ladder, parts: int) -> Iterator[_PlannedRung]:
         """Each higher order that fits the time that is left divided by `parts`.
 
         While narrowing is still to come, they end at one that proves no more than those before it.
@@ -271,13 +271,13 @@ class _Climb:
                 name = _name_of(sdp) + ladder.suffix
                 run = partial(self._solved, sdp, (parts + 1) // 2)
                 cause = f"Cliques were weaker than one matrix of order {order}."
-                yield _Attempted(name, run, "" if cliques is None else cause)
+                yield _PlannedRung(name, run, "" if cliques is None else cause)
 
                 may_be_too_low = order == lowest + 1 and self.rungs[-1].status is Status.OPTIMAL
                 if parts > 1 and not (self._has_risen or may_be_too_low):
                     return
 
-    def add(self, step: _Attempted, began: float) -> None:
+    def add(self, step: _PlannedRung, began: float) -> None:
         """Solve a rung and round it, and keep it if its bound is the best."""
         solution, rank = step.run(), None
         self._has_risen = self._is_a_rise(solution)
