@@ -11,14 +11,24 @@ None of this is in the paper. Read the modules in this order:
 - `direct_proof` certifies an exact fit without a solve. `error_bound` and `box` prove how far the
   true signal can be from it.
 - `sample_limits` and `bounded` add limits on the values of the missing samples.
+- `estimate` holds a candidate signal, `as_printed` declares the paper's own model, and
+  `band_figure` draws a panel of the report.
 """
 
 from .bounded import BoundedInpainting, bounded_relaxation
 from .direct_proof import certify_fit
 from .error_bound import Ball, confine
-from .estimate import EXACT, Estimate, estimate_from, fill_of, is_exact
+from .estimate import (
+    EXACT,
+    ROUNDING_LOSS,
+    Estimate,
+    estimate_from,
+    fill_of,
+    has_reference,
+    is_exact,
+)
 from .fourier_schur import path_flops
 from .inpainting import Inpainting
 from .reduced_form import ReducedForm
-from .sample_limits import Bounds, clipped_samples, fill_bounds, gap_bounds, within
+from .sample_limits import Bounds, Limits, fill_bounds, gap_bounds, within
 from .sdp import PhaseCutSDP

@@ -19,16 +19,13 @@ from phasecut_solvers.relaxations import ReportExtras, Rounding, rows_of_forms
 from phasecut_solvers.support import require_bytes
 
 from .inpainting import Inpainting
+from .reduced_form import SAFE_MULTIPLIER, SUM_ROUNDING
 from .sdp import PhaseCutSDP
 
 #: The interior-point method's steps grow with the cube of the number of products.
 MOST_PRODUCTS = 2500
 # Building and solving takes about this many bytes per bin and entry of W.
 _BYTES_PER_COEFFICIENT = 150.0
-# The reduced form's dual needs y < 1. Multipliers borrowed for it are kept well below that.
-_HIGHEST_MULTIPLIER = 0.5
-# The relative rounding error allowed for in an objective.
-_ROUNDING = 1e-15
 
 
 def bounded_relaxation(sdp: PhaseCutSDP) -> SDP:
@@ -128,7 +125,7 @@ class BoundedInpainting(Inpainting):
         if self.value_at(point) <= solution.zero_tolerance:
             # What confines all exact fits confines those within the bounds, and is far sharper.
             form = self.sdp.reduced
-            y = np.minimum(solution.dual[: len(form.counts)] / form.counts, _HIGHEST_MULTIPLIER)
+            y = np.minimum(solution.dual[: len(form.counts)] / form.counts, SAFE_MULTIPLIER)
             spread = min(spread, self.spread_by(form.lift_dual(y, 0.0), point))
         return spread
 
@@ -149,4 +146,4 @@ class BoundedInpainting(Inpainting):
 
 def _excess_over_bound(solution: Solution, objective: float) -> float:
     """How far an objective lies above the bound, with rounding allowed for."""
-    return max(objective - solution.lower_bound, 0.0) + _ROUNDING * abs(objective)
+    return max(objective - solution.lower_bound, 0.0) + SUM_ROUNDING * abs(objective)

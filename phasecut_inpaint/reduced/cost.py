@@ -17,6 +17,7 @@ from phasecut_solvers.numerics import Array, frozen, hermitian_part, inner, phas
 from ..rounding import signal_with_phases
 from ..transforms import Measurement
 from .reduced_form import ReducedForm
+from .sample_limits import Limits
 
 # The dense cost is built so many rows at a time, which bounds the memory of the FFTs.
 _ROWS_AT_A_TIME = 64
@@ -36,9 +37,7 @@ class PhaseCutCost(UnitDiagonalSDP):
         Limits on the fill. Rounding keeps them, and `bounded_relaxation` states them.
     """
 
-    def __init__(
-        self, measurement: Measurement, magnitudes: Array, bounds: tuple[Array, Array] | None = None
-    ) -> None:
+    def __init__(self, measurement: Measurement, magnitudes: Array, bounds: Limits = None) -> None:
         self.measurement = measurement
         self.magnitudes = frozen(np.array(magnitudes, float))
         self.bounds = bounds
@@ -154,6 +153,14 @@ class PhaseCutCost(UnitDiagonalSDP):
     def signal(self, fill: Array) -> Array:
         """The known samples, with this fill in the gaps."""
         return self.measurement.signal(fill)
+
+    def reduced_fill(self, signal: Array) -> Array:
+        """(d,) the fill of a whole signal, in the units of the reduced form."""
+        return self.measurement.fill_in(signal) / self.reduced.unit
+
+    def reduced_spectrum(self, signal: Array) -> Array:
+        """(m,) the spectrum of that fill with the known samples, in the same units."""
+        return self.reduced.spectrum(self.reduced_fill(signal))
 
     @cached_property
     def reduced(self) -> ReducedForm:

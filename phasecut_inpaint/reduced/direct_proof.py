@@ -22,7 +22,7 @@ from phasecut_solvers.solving import certify
 from phasecut_solvers.support import clock, fits, threads_for
 
 from .estimate import Estimate
-from .reduced_form import ReducedForm
+from .reduced_form import SAFE_MULTIPLIER, ReducedForm
 from .sdp import PhaseCutSDP
 
 # Newton's method has either found q or run off to infinity long before this many steps.
@@ -35,8 +35,6 @@ _USABLE = 1e-7
 _FLOOR = 0.03
 # A q that spans more than this proves nothing in double precision.
 _WIDEST = 1e13
-# The starting envelope is the power spectrum, smoothed over about this many bins.
-_ENVELOPE_WIDTH = 2.0
 # More free lags than this for each missing sample would only cost time.
 _LAGS_PER_SAMPLE = 4
 # A search is not begun unless the budget pays for this many Newton steps.
@@ -49,8 +47,6 @@ _SAFELY_POSITIVE = 0.5
 _LEAST_PIVOT = 1e-6
 # A relative loss below this is rounding, and a duality gap as small could not be checked.
 _LEAST_LOSS = 1e-14
-# The dual needs y < 1, so a certificate is scaled to stay well below that.
-_LARGEST_MULTIPLIER = 0.5
 
 Projection = Callable[[Array], Array]
 
@@ -70,7 +66,7 @@ def certify_fit(sdp: PhaseCutSDP, fit: Estimate, budget: float) -> Solution | No
         # Any positive multiple is a proof. Take the one whose duality gap is about the loss.
         curvature = form.counts @ (form.magnitudes * y) ** 2
         relative_loss = max(fit.loss / sdp.scale, _LEAST_LOSS)
-        y *= min(np.sqrt(relative_loss / curvature), _LARGEST_MULTIPLIER / np.abs(y).max())
+        y *= min(np.sqrt(relative_loss / curvature), SAFE_MULTIPLIER / np.abs(y).max())
         # This t makes wᵀ S w = 0.
         t = -float((form.counts * y) @ np.abs(form.spectrum(fill / form.unit)) ** 2)
         answer = Answer(
@@ -138,7 +134,7 @@ def _positive_null_vector(
     q small on the strong bins, whose errors weigh most in a proof.
     """
     c = form.counts
-    power = form.smoothed(np.abs(spectrum) ** 2, _ENVELOPE_WIDTH)
+    power = form.envelope(np.abs(spectrum))
     level = power / power.mean() + _FLOOR  # s + Gᵀλ, which is 1 / q
     if basis is not None and basis.shape[1] == 0:
         return 1 / level

@@ -18,6 +18,8 @@ from .sdp import PhaseCutSDP
 
 #: A loss below this share of the signal's energy (120 dB down) counts as an exact fit.
 EXACT = 1e-12
+#: A loss below this share is the rounding of double precision.
+ROUNDING_LOSS = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,11 @@ def estimate_from(sdp: PhaseCutSDP, fill: Array, history: ArrayLike = ()) -> Est
 def is_exact(sdp: PhaseCutSDP, estimate: Estimate) -> bool:
     """Whether the estimate has the given magnitudes, to 120 dB."""
     return estimate.loss <= EXACT * sdp.scale
+
+
+def has_reference(sdp: PhaseCutSDP) -> bool:
+    """Whether the known samples hold any energy to refer the phases to."""
+    return sdp.measurement.energy > EXACT * sdp.scale
 
 
 def fill_of(sdp: PhaseCutSDP, start: Estimate | ArrayLike) -> Array:

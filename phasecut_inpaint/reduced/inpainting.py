@@ -23,7 +23,8 @@ from phasecut_solvers.relaxations import (
 )
 
 from ..rounding import top_eigenvector
-from ..transforms import decibels_of_fit, real_array
+from ..signals import decibels_of_fit
+from ..transforms import real_array
 from .cost import PhaseCutCost
 from .spread import spread
 

@@ -46,6 +46,12 @@ _BYTES_PER_ENTRY = 64
 _MULTIPLIER_MARGIN = 1e-9
 #: The dual needs y < 1. Up to this value, 1 - y is still representable.
 BELOW_ONE = 1 - 1e-15
+#: Multipliers that are built or borrowed for a proof are kept well below 1, at most at this.
+SAFE_MULTIPLIER = 0.5
+#: The relative rounding error allowed for in a sum over the bins.
+SUM_ROUNDING = 1e-15
+# A spectrum's envelope is its power, smoothed over about this many bins.
+_ENVELOPE_WIDTH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,16 +102,16 @@ class ReducedForm:
         """(m,) non-negative values, averaged over neighbouring bins."""
         return self.measurement.smoothed(values, width)
 
+    def envelope(self, moduli: Array) -> Array:
+        """(m,) the power around each bin of a spectrum with these moduli."""
+        return self.smoothed(moduli**2, _ENVELOPE_WIDTH)
+
     def affords(self, factorisations: float) -> bool:
         """Whether there is time and memory to build and factorise so many (d, d) matrices."""
         order = len(self.gap) + 1.0
         flops = factorisations * (order**2 * (order / 3 + _ENTRY_FLOPS) + _BIN_FLOPS * self.length)
         has_time = order <= _ALWAYS_AFFORDABLE_ORDER or clock.affords(flops)
         return has_time and fits(_BYTES_PER_ENTRY * order**2)
-
-    def fold(self, values: Array) -> Array:
-        """(m,) the average of an (L,) array with its mirror image."""
-        return self.measurement.distinct(values + self.measurement.opposite(values)) / 2
 
     def spectrum(self, fill: Array) -> Array:
         """(m,) the spectrum of the signal with this (d,) fill."""
@@ -215,7 +221,7 @@ class ReducedForm:
         with νₖ ≥ bₖ² is infeasible whatever the others are, so it is lowered first.
         """
         energies = self.magnitudes**2
-        nu = self.fold(dual[:-1]) / self.unit**2
+        nu = self.measurement.distinct(self.measurement.mirror_average(dual[:-1])) / self.unit**2
         nu = np.minimum(nu, energies * (1 - _MULTIPLIER_MARGIN))
         y = np.divide(-nu, energies - nu, out=np.ones_like(nu), where=energies > 0)
         # Keep 1 - y representable where a bin is weak but not zero.

@@ -1,4 +1,4 @@
-"""What the user knows of the missing samples: limits on their values, and clipping."""
+"""What the user knows of the missing samples: limits on their values."""
 
 from typing import Any
 
@@ -11,17 +11,13 @@ from phasecut_solvers.support import numbers
 
 from ..transforms import Measurement
 
+#: The lower and the upper limits as the user gives them.
 Bounds = tuple[ArrayLike | None, ArrayLike | None] | None
-
-# A signal rarely reaches its very extreme this often unless it is clipped.
-_CLIPPED_FROM_COUNT = 3
-# Both extremes are one level if they agree this closely, as 32767 and -32768 do.
-_SAME_LEVEL = 1e-4
+#: The same as (d,) arrays over the missing samples, or None where nothing is limited.
+Limits = tuple[Array, Array] | None
 
 
-def gap_bounds(
-    bounds: Bounds, known: Array, missing: Array, first: int = 0
-) -> tuple[Array, Array] | None:
+def gap_bounds(bounds: Bounds, known: Array, missing: Array, first: int = 0) -> Limits:
     """(d,) lower and upper limits on the missing samples, or None where nothing is limited.
 
     An error counts the samples from `first`, which is where they start in a longer recording.
@@ -65,9 +61,7 @@ def _limit_per_sample(name: str, given: ArrayLike | None, open_end: float, missi
     return np.where(np.isnan(values), open_end, values).ravel()
 
 
-def fill_bounds(
-    limits: tuple[Array, Array] | None, measurement: Measurement
-) -> tuple[Array, Array] | None:
+def fill_bounds(limits: Limits, measurement: Measurement) -> Limits:
     """The `gap_bounds` of the samples that a measurement shows, times their gains."""
     if limits is None:
         return None
@@ -77,7 +71,7 @@ def fill_bounds(
     return lower, upper
 
 
-def within(values: Array, bounds: tuple[Array, Array] | None, kind: np.dtype[Any]) -> Array:
+def within(values: Array, bounds: Limits, kind: np.dtype[Any]) -> Array:
     """Values of this floating-point type, rounded inwards where rounding would cross a bound."""
     if bounds is None:
         return values
@@ -85,26 +79,3 @@ def within(values: Array, bounds: tuple[Array, Array] | None, kind: np.dtype[Any
     for outside, inwards in ((rounded < bounds[0], np.inf), (rounded > bounds[1], -np.inf)):
         rounded[outside] = np.nextafter(rounded[outside], kind.type(inwards))
     return rounded
-
-
-def clipped_samples(channel: Array) -> tuple[Array, Array]:
-    """Masks of the samples that are clipped above and below.
-
-    A side is clipped if its extreme is held by two neighbours, or by three samples anywhere. Then
-    the other side is too, if it reaches as far.
-    """
-    highest = np.nanmax(channel)
-    lowest = np.nanmin(channel)
-    at_top = (channel == highest) & (channel > 0)
-    at_bottom = (channel == lowest) & (channel < 0)
-    top_is_clipped = _is_plateau(at_top)
-    bottom_is_clipped = _is_plateau(at_bottom)
-    if (top_is_clipped or bottom_is_clipped) and np.isclose(highest, -lowest, rtol=_SAME_LEVEL):
-        return at_top, at_bottom
-    return at_top & top_is_clipped, at_bottom & bottom_is_clipped
-
-
-def _is_plateau(at_extreme: Array) -> bool:
-    """Whether the samples of this mask are too close together, or too many, to be chance."""
-    has_neighbours = (at_extreme[1:] & at_extreme[:-1]).any()
-    return bool(has_neighbours or at_extreme.sum() >= _CLIPPED_FROM_COUNT)

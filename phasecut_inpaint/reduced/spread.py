@@ -9,14 +9,12 @@ import numpy as np
 
 from phasecut_solvers.numerics import Array, cholesky, cholesky_solve, lanczos, phases
 
-from .reduced_form import ReducedForm
+from .reduced_form import SUM_ROUNDING, ReducedForm
 
 # A spread under this is far below what a verdict asks for, so polishing would be wasted.
 _SMALL_SPREAD = 1e-4
 # Gauss-Newton converges quadratically near an exact fit, so a few steps reach rounding.
 _POLISHING_STEPS = 4
-# Its weights follow the spectrum's envelope, smoothed over about this many bins.
-_ENVELOPE_WIDTH = 2.0
 # A rough estimate of λ_min(T) is enough, since a Cholesky factorisation then checks it.
 _LANCZOS_STEPS = 10
 # That estimate lies above λ_min(T), so this share of it is tried first.
@@ -25,8 +23,6 @@ _FIRST_SHARE = 0.95
 _HALVINGS = 6
 # The rounding error of T(y) and its factorisation, as a share of the largest |yₖ|.
 _MATRIX_ROUNDING = 4e-15
-# The relative rounding error of a sum over the bins.
-_SUM_ROUNDING = 1e-15
 # The multiples αy that are tried halve this many times, which passes double precision.
 _MULTIPLES = 60
 
@@ -100,7 +96,7 @@ def _relative_radius(form: ReducedForm, y: Array, *, fit: Array, fill: Array) ->
     # With X the centre's spectrum, weak duality at αy says of every fill z as good as `fit` that
     #   (z - centre)ᵀ T (z - centre) ≤ loss / α + Σ c y (b² - |X|²) + α Σ c b² y² / (1 - α y).
     energies = form.counts * form.magnitudes**2
-    rounding = _SUM_ROUNDING * (energies @ np.abs(y))
+    rounding = SUM_ROUNDING * (energies @ np.abs(y))
     linear = y @ (energies - form.counts * np.abs(form.spectrum(centre)) ** 2) + rounding
     alphas = 0.5 ** np.arange(_MULTIPLES) / max(y.max(), 1.0)
     curvature = (energies * y**2 / np.maximum(1 - np.outer(alphas, y), 1e-100)).sum(axis=1)
@@ -118,7 +114,7 @@ def _polished(form: ReducedForm, y: Array, fill: Array) -> tuple[Array, Array] |
     gives a valid ball, so correcting the solver's can only sharpen the proof.
     """
     b = form.magnitudes
-    envelope = form.smoothed(b**2, _ENVELOPE_WIDTH)
+    envelope = form.envelope(b)
     # The last pass takes no Gauss-Newton step. It factorises at the final fill, for use below.
     for step in range(_POLISHING_STEPS + 1):
         spectrum = form.spectrum(fill)

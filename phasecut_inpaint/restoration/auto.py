@@ -19,7 +19,7 @@ from phasecut_solvers.support import clock
 
 from ..reduced import EXACT, Estimate, PhaseCutSDP, certify_fit, is_exact, path_flops
 from ..steps import relaxation_of, round_to_signal
-from .measurements import MeasuredErrors
+from .measurements import MeasuredErrors, Observation
 from .results import Restoration
 from .search import Search, choose, gauss_newton
 
@@ -51,37 +51,30 @@ _MAY_BE_A_FALSE_MINIMUM = "what looks like noise may be a failure of the search"
 
 
 def restore(
-    sdp: PhaseCutSDP,
+    observation: Observation,
     solver: str | Solver | None,
     *,
-    looks_noisy: bool,
-    looks_exact: bool,
     rounding: str,
     noise: float | None,
     seed: int,
-    errors: MeasuredErrors | None = None,
-    share: float = 1.0,
+    share: float,
 ) -> Restoration:
     """Restore one problem by the four steps of this module.
 
     Parameters
     ----------
-    sdp : PhaseCutSDP
+    observation : Observation
     solver : str, Solver or None
         A given solver always runs. Otherwise the relaxation is solved only where that is cheap.
-    looks_noisy : bool
-        Whether the magnitudes themselves show signs of noise.
-    looks_exact : bool
-        Whether other magnitudes from the same source, the intact frames, are exact.
     rounding : str
     noise : float or None
         The standard deviation that the user has stated, on the unitary scale.
     seed : int
-    errors : MeasuredErrors, optional
-        What intact frames show of the errors, on the unitary scale.
     share : float
         This problem's share of the budget for verdicts, where a call has several problems.
     """
+    sdp = observation.sdp
+    looks_noisy = observation.is_noisy or observation.is_asymmetric
     if solver is not None:
         admit(relaxation_of(sdp), solver)
     is_noisy = looks_noisy if noise is None else noise > 0
@@ -121,13 +114,13 @@ def restore(
     if len(sdp.measurement.gap) == 0 or not sdp.magnitudes.any():
         return Restoration(replace(search.best, noise=noise), search.best, solution)
 
-    mean, doubt = _average(sdp, search, start, noise, errors)
+    mean, doubt = _average(sdp, search, start, noise, observation.errors)
     if is_exact(sdp, search.best) and not noise:  # what looked like noise was a slow approach
         exact = replace(search.best, noise=None, noise_model=None, band=None)
         return Restoration(exact, exact, solution)
     is_noise_shown = looks_noisy or bool(noise) or is_noise_proved
     has_faint_reference = sdp.measurement.energy < _FAINT_REFERENCE * sdp.scale
-    if not is_noise_shown and (looks_exact or has_faint_reference):
+    if not is_noise_shown and (observation.has_exact_neighbours or has_faint_reference):
         # The average is still the best guess, but only the search's own failure speaks for noise.
         return Restoration(
             mean, search.best, solution, doubt=_MAY_BE_A_FALSE_MINIMUM, has_failed=True

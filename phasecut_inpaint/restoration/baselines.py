@@ -8,8 +8,8 @@ from scipy import fft
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock, require_bytes, threads_for
 
-#: The lower and the upper limits on the missing samples, if there are any.
-Limits = tuple[Array, Array] | None
+from ..reduced import Limits
+
 # On clipped speech a smaller residual than this took longer, and gained nothing.
 _DECLIPPING_TOLERANCE = 0.1
 

@@ -124,7 +124,7 @@ def _scale_by_griffin_lim(sdp: PhaseCutSDP, fill: Array) -> tuple[Scaled, Array]
 def _newton_on_scale(sdp: PhaseCutSDP, fit: Estimate) -> tuple[float, float]:
     """Gauss-Newton on the scale and the fill together: the factor, and the loss that it saves."""
     form = sdp.reduced
-    spectrum = form.spectrum(sdp.measurement.fill_in(fit.signal) / form.unit)
+    spectrum = sdp.reduced_spectrum(fit.signal)
     moduli, u = np.abs(spectrum), phases(spectrum)
     # Only what a change of the fill cannot imitate tells of a change of the scale.
     imitation = newton_step(

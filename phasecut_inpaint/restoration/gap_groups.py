@@ -13,11 +13,11 @@ from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock
 
-from ..reduced import EXACT, PhaseCutSDP, fill_bounds, gap_bounds
+from ..reduced import EXACT, Limits, PhaseCutSDP, fill_bounds, gap_bounds
 from ..transforms import precision_of, require_errors, require_finite, require_magnitudes
 from .measurements import (
     KNOWN_PAD_MODES,
-    FrameMisfit,
+    FrameEvidence,
     IntactFrames,
     Observation,
     Spectrogram,
@@ -40,7 +40,7 @@ class GapGroup(NamedTuple):
     span: slice
     place: str
     known: Array
-    limits: tuple[Array, Array] | None
+    limits: Limits
     #: None where there is no spectrogram.
     observation: Observation | None
 
@@ -211,5 +211,5 @@ class Channels:
         )
         near = near[(near >= 0) & (near < found.values.shape[2])]
         near = near[found.layout.overhangs(near, self.missing.shape[1]) == 0]
-        evidence = FrameMisfit(self.samples, self.missing, found.values)
+        evidence = FrameEvidence(self.samples, self.missing, found.values)
         return evidence.compare_channel(found.layout, channel, near)

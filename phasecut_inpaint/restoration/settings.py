@@ -15,10 +15,10 @@ from phasecut_solvers.relaxations import ROUNDINGS
 from phasecut_solvers.solving import resolve
 from phasecut_solvers.support import clock, require_choice, require_count, require_positive
 
-from ..reduced import Estimate, PhaseCutSDP, estimate_from
+from ..reduced import Estimate, Limits, PhaseCutSDP, estimate_from
 from ..steps import FAST_MOMENTUM, alternate, relaxation_of, round_to_signal
 from .auto import restore
-from .baselines import Limits, janssen, spain
+from .baselines import janssen, spain
 from .measurements import Observation, Spectrogram
 from .results import Part, Restoration, Result
 from .search import douglas_rachford
@@ -75,14 +75,11 @@ class Settings:
         sdp = observation.sdp
         if self.method == "auto":
             found = restore(
-                sdp,
+                observation,
                 self.solver,
-                looks_noisy=observation.is_noisy or observation.is_asymmetric,
-                looks_exact=observation.has_exact_neighbours,
                 rounding=self.rounding,
                 noise=None if self.noise is None else self.noise * observation.noise_gain,
                 seed=self.seed,
-                errors=observation.errors,
                 share=1 / count,
             )
             found = replace(found, estimate=with_quiet_unknown_bins(sdp, found.estimate))

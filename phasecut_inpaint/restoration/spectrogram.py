@@ -5,8 +5,8 @@ The magnitudes are those of its short-time Fourier transform (STFT).
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError, Solver
+from phasecut_solvers.batches import progress_bar
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock, numbers, watcher, watching
 
 from ..reduced import Bounds, within
 from ..transforms import Missing, Window, error_like, magnitude_array, missing_mask
 from .gap_groups import Channels, GapGroup
-from .measurements import Claim, FrameMisfit, Framing, recognise
+from .measurements import Claim, FrameEvidence, Framing, recognise
 from .results import Part, Result
 from .settings import BASELINES, MagnitudeWarning, Settings, samples_of, writable_copy
 
@@ -73,7 +74,8 @@ def inpaint_stft(
         As for `inpaint`. Here "am" is Griffin and Lim's method with the known samples held, and
         "gl" its fast form. "cr" suits gaps of up to a few hundred samples.
     progress : bool or callable
-        Show a progress bar, or call this with the groups of gaps done and their number.
+        Show a progress bar on a terminal or in a notebook, or call this with the groups of gaps
+        done and their number.
     framing : Framing, optional
         Any of the framing, stated outright. The rest is fitted.
 
@@ -115,7 +117,7 @@ def inpaint_stft(
         if values is not None:
             shape = (-1, *values.shape[-2:])
             errors = None if error is None else error_like(error, values.shape).reshape(shape)
-            evidence = FrameMisfit(channels.samples, channels.missing, values.reshape(shape))
+            evidence = FrameEvidence(channels.samples, channels.missing, values.reshape(shape))
             stated = (framing or Framing()).with_arguments(hop=hop, n_fft=n_fft)
             admitted = _stated_relative_error(evidence.values, errors, noise)
             with clock.share(2):
@@ -140,9 +142,9 @@ def _restore_groups(
     """Restore each group of gaps into `signal`, and return the parts. A baseline leaves none."""
     groups = list(channels.groups())  # so that all is checked before any long work
     parts = []
-    with _reporter(progress) as report:
+    with _reporter(progress, len(groups)) as report:
         for done, group in enumerate(groups):
-            report(done, len(groups))
+            report(done)
             lost = channels.missing[group.channel, group.span]
             index = _index_of(group, signal.ndim, time_axis)
             with clock.share(len(groups) - done):
@@ -156,7 +158,7 @@ def _restore_groups(
                     restored = samples_of(part)
                     group.observation.sdp.forget()
             signal[index][lost] = within(restored, group.limits, signal.dtype)
-        report(len(groups), len(groups))
+        report(len(groups))
     return parts
 
 
@@ -222,18 +224,10 @@ def _bounds_by_channel(
     return lower, upper
 
 
-@contextmanager
-def _reporter(progress: bool | Callable[[int, int], None]) -> Iterator[Callable[[int, int], None]]:
-    """Provide the function to call with the groups done and their number."""
+def _reporter(
+    progress: bool | Callable[[int, int], None], total: int
+) -> AbstractContextManager[Callable[[int], None]]:
+    """Provide the function to call with the number of groups that are done."""
     if callable(progress):
-        yield progress
-        return
-    if not progress:
-        yield lambda done, total: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True)) as bar:
-        task = bar.add_task("Restoring gaps")
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        return nullcontext(lambda done: progress(done, total))
+    return progress_bar("Restoring gaps", total) if progress else nullcontext(lambda done: None)

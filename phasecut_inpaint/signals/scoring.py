@@ -1,11 +1,13 @@
 """The score of a restoration against the true signal: its signal-to-error ratio (SER)."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecut_solvers import InputError
+from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import numbers
 
-from ..transforms import Missing, decibels_of_fit, mask_like
+from ..transforms import Missing, mask_like
 
 #: JSON has no infinity, so reports and tables give a perfect restoration this SER.
 MAX_SER = 400.0
@@ -34,3 +36,15 @@ def ser(clean: ArrayLike, restored: ArrayLike, missing: Missing) -> float:
         raise InputError(f"restored: has shape {estimate.shape}, but clean has {truth.shape}")
     gap = mask_like(truth.shape, missing)
     return decibels_of_fit(truth[gap].astype(float), estimate[gap].astype(float))
+
+
+def decibels_of_fit(truth: Array, estimate: Array) -> float:
+    """Return the signal-to-error ratio 20 log₁₀(‖truth‖ / ‖truth - estimate‖), in decibels.
+
+    It is infinite if there is no error, and NaN for empty arrays.
+    """
+    error = np.linalg.norm(truth - estimate)
+    if error == 0:
+        return np.inf if len(truth) else np.nan
+    with np.errstate(divide="ignore"):
+        return float(20 * np.log10(np.linalg.norm(truth) / error))

@@ -28,7 +28,6 @@ from ..transforms import (
     all_bins,
     known_samples,
     magnitude_array,
-    mirror_average,
     require_magnitudes,
 )
 
@@ -68,7 +67,7 @@ def checked_frame(
     if not is_given.all():
         given_bins = transform.distinct(is_given)
         used = PartialFourier(known, mask, given_bins, transform.window, transform.shape)
-    b = mirror_average(unitary, transform)[is_given]
+    b = transform.mirror_average(unitary)[is_given]
     sdp = PhaseCutSDP(used, b, fill_bounds(gap_bounds(bounds, known, mask), used))
     return CheckedFrame(sdp, transform, stored, unitary)
 

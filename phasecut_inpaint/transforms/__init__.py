@@ -8,19 +8,20 @@ from .arguments import (
     Missing,
     error_like,
     known_samples,
+    magnitude_array,
     mask_like,
     missing_mask,
     precision_of,
+    real_array,
     require_errors,
     require_finite,
     require_magnitudes,
 )
-from .conventions import NORMS, SCALES, Convention, all_bins, mirror_average, whole_spectrum
+from .conventions import NORMS, SCALES, Convention, all_bins, whole_spectrum
 from .detrended import Detrended
 from .fourier import Fourier
 from .measurement import Measurement
 from .partial import PartialFourier
 from .short_time import ShortTime
-from .signal_arrays import decibels_of_fit, magnitude_array, real_array
 from .smoothing import smoothed
 from .windows import COMMON, SYMMETRIC, Window, has_own_length, is_named, twin, window_array

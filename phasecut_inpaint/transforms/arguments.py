@@ -1,8 +1,8 @@
 """Checks of the user's arrays, one argument at a time.
 
 A bad argument raises an `InputError` that names it and the cause. The `require_` functions only
-check, and most others return the one form that the library computes with. `relaxing` puts the
-arguments together.
+check, and most others return the one form that the library computes with. `steps.relaxing` puts
+the arguments together.
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,28 @@ from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import numbers
 
-from .signal_arrays import real_array
-
 Missing = ArrayLike | slice | Sequence[slice] | None
 
 # Squares of values outside this range, and sums of them, could overflow or underflow.
 _SMALLEST_SIZE = 1e-100
 _LARGEST_SIZE = 1e100
+
+
+def real_array(name: str, values: ArrayLike) -> Array:
+    """Return a float64 copy of a signal or an image. `name` is the argument's, for an error."""
+    array = numbers(name, values)
+    # Two rows or columns are far likelier to be channels than an image.
+    is_image = array.ndim == 2 and min(array.shape) >= 3
+    if array.size == 0 or not (array.ndim == 1 or is_image):
+        raise InputError(
+            f"{name}: must be one-dimensional and not empty, or an image; got shape {array.shape}"
+        )
+    return np.array(array, float, order="C")
+
+
+def magnitude_array(name: str, values: ArrayLike | None) -> Array:
+    """Return magnitudes as an array of real numbers. A complex spectrum is the usual mistake."""
+    return numbers(name, values, if_complex="take np.abs of the spectrum")
 
 
 def missing_mask(length: int, missing: Missing) -> Array:

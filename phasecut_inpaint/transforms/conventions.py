@@ -167,11 +167,3 @@ def _padded_length(values: Array, samples: int) -> int | None:
     if count >= samples and np.allclose(values[1:], values[:0:-1], rtol=0.01):
         return count
     return 2 * count - 2 if 2 * count - 2 >= samples else None
-
-
-def mirror_average(magnitudes: Array, measurement: Fourier) -> Array:
-    """Return the (L,) magnitudes, each averaged with that of its conjugate bin.
-
-    A real signal has equal magnitudes at the two, so this changes its loss by a constant only.
-    """
-    return (magnitudes + measurement.opposite(magnitudes)) / 2

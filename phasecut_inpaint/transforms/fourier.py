@@ -111,7 +111,7 @@ class Fourier(Measurement):
     def lag_form(self) -> tuple[Array, Any]:
         table = self.lags.table(-1).ravel()
         # A symmetric block has the same sum at a lag and at its negative.
-        lags, rows = np.unique(np.minimum(table, self._pairs[1][table]), return_inverse=True)
+        lags, rows = np.unique(np.minimum(table, self.pairs[1][table]), return_inverse=True)
         sums = sp.csr_array(
             (np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(lags), len(rows))
         )
@@ -126,6 +126,7 @@ class Fourier(Measurement):
         rows = gaussian_filter1d(values.reshape(self._half), widths[0], axis=0, mode="wrap")
         return smoothed(rows, widths[1]).ravel()
 
+    @cached_property
     def pairs(self) -> tuple[Array, Array]:
         bins = np.arange(math.prod(self.shape)).reshape(self.shape)
         distinct = bins[..., : self._half[-1]]
@@ -173,7 +174,7 @@ class Fourier(Measurement):
 
     def free_lags(self, fill: Array, most: int) -> tuple[Array, Any]:
         """Return the cosines of the lags that no two missing samples are apart, shortest first."""
-        lags = np.flatnonzero(~self._occurring & (np.arange(self.length) <= self._pairs[1]))
+        lags = np.flatnonzero(~self._occurring & (np.arange(self.length) <= self.pairs[1]))
         steps = np.array(np.unravel_index(lags, self.shape))
         sizes = np.minimum(steps, np.array(self.shape)[:, None] - steps).max(axis=0)
         nearest = np.argsort(sizes, kind="stable")[:most]

@@ -105,27 +105,24 @@ class Measurement(ABC):
     def smoothed(self, values: Array, width: float) -> Array:
         """Return (m,) non-negative values, averaged over about `width` neighbouring bins."""
 
+    @property
     @abstractmethod
     def pairs(self) -> tuple[Array, Array]:
-        """Return indices into the whole spectrum: (m,) of X, and (L,) of each bin's conjugate."""
+        """Indices into the whole spectrum: (m,) of X, and (L,) of each bin's conjugate."""
 
     @abstractmethod
     def to_arrays(self) -> dict[str, Array]:
         """Return the arguments that it was made with, so that it can be stored and made again."""
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array]:
-        return self.pairs()
-
-    @cached_property
     def length(self) -> int:
         """L, the number of bins in the whole spectrum, conjugates included."""
-        return len(self._pairs[1])
+        return len(self.pairs[1])
 
     @cached_property
     def mirror(self) -> Array:
         """(L,) the bin of X that stands for each bin."""
-        distinct, opposite = self._pairs
+        distinct, opposite = self.pairs
         mirror = np.empty(self.length, np.intp)
         mirror[opposite[distinct]] = np.arange(len(distinct))
         mirror[distinct] = np.arange(len(distinct))
@@ -201,16 +198,23 @@ class Measurement(ABC):
 
     def distinct(self, whole: Array) -> Array:
         """Return the (..., m) distinct bins, which X holds, out of (..., L) whole spectra."""
-        return whole[..., self._pairs[0]]
+        return whole[..., self.pairs[0]]
 
     def opposite(self, whole: Array) -> Array:
         """Return (..., L) whole spectra with each bin and its conjugate exchanged."""
-        return whole[..., self._pairs[1]]
+        return whole[..., self.pairs[1]]
+
+    def mirror_average(self, whole: Array) -> Array:
+        """Return (L,) real values, each averaged with that of its conjugate bin.
+
+        A real signal has equal magnitudes at the two, so this changes its loss by a constant only.
+        """
+        return (whole + self.opposite(whole)) / 2
 
     def whole(self, spectra: Array) -> Array:
         """Return the (..., L) whole spectra of real signals, from the (..., m) bins of X."""
         whole = spectra[..., self.mirror].conj()
-        whole[..., self._pairs[0]] = spectra
+        whole[..., self.pairs[0]] = spectra
         return whole
 
     def complex_fills(self, whole: Array) -> Array:

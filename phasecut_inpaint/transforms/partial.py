@@ -79,9 +79,10 @@ class PartialFourier(MaybeIncomplete):
         blurred = self.complete.smoothed(self._scattered(values), width)
         return (blurred / self.complete.smoothed(self.given.astype(float), width))[self.given]
 
+    @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """The whole spectrum is the complete one's, without the unknown bins."""
-        distinct, opposite = self.complete.pairs()
+        distinct, opposite = self.complete.pairs
         is_given = self.given[self.complete.mirror]
         places = np.cumsum(is_given) - 1
         return places[distinct[self.given]], places[opposite[is_given]]

@@ -220,6 +220,7 @@ class ShortTime(MaybeIncomplete):
             blurred /= smoothed(self.given.astype(float), width)
         return blurred[self.given]
 
+    @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """The whole spectrum is X, and then the conjugates that it lacks."""
         frequencies = np.nonzero(self.given)[1]

@@ -9,8 +9,9 @@ import numpy as np
 from phasecut_solvers import InputError
 from phasecut_solvers.numerics import Array
 
-from ...reduced import Bounds, clipped_samples
+from ...reduced import Bounds
 from ..files import Recording, parse_span
+from .clipping import clipped_samples
 
 # One Fourier transform of more samples than this suggests a forgotten --frame.
 MAX_FRAME = 2**20

@@ -9,7 +9,7 @@ how it was made, and `recognition` finds that by the comparison in `intact`. The
 from .claim import Claim
 from .frame_errors import MeasuredErrors, measured_errors
 from .framing import KNOWN_PAD_MODES, Framing
-from .intact import FrameMisfit, IntactFrames, correlation
+from .intact import NOISY_ERROR, FrameEvidence, IntactFrames, correlation
 from .layouts import LAYOUTS
 from .mismatch import Mismatch, find_mismatch
 from .observation import Observation, observe

@@ -1,6 +1,6 @@
 """When a reading of a spectrogram is good enough, and when it is clearly better than another.
 
-A *reading* is a `Layout`. It is judged by its `Comparison.misfit` on the intact frames, which is 0
+A *reading* is a `FrameLayout`. It is judged by the `misfit` of its `IntactFrames`, which is 0
 for an exact fit, about 0.4 under noise of 3 dB a bin, and about 1 for unrelated frames.
 """
 

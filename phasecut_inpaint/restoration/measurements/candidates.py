@@ -14,7 +14,7 @@ from phasecut_solvers import InputError
 from ...transforms import COMMON, Window, has_own_length, twin
 from .acceptance import FAR_OFF, is_decisive, is_settled
 from .claim import Claim, usual_layouts
-from .intact import FrameMisfit
+from .intact import FrameEvidence
 from .layouts import FrameLayout
 from .placing import Placer
 from .polishing import Fit, best_of, fit_of, polished
@@ -42,7 +42,7 @@ _ROUND_HOP = 16
 _HALF_HOPS = (5, 8, 4, 6, 10, 16)
 
 
-def other_readings(evidence: FrameMisfit, claim: Claim, usual: Fit) -> Iterator[Fit]:
+def other_readings(evidence: FrameEvidence, claim: Claim, usual: Fit) -> Iterator[Fit]:
     """Yield readings near the usual one, then with another start, hop and window."""
     layout = usual.layout
     if claim.stft is not None:
@@ -83,7 +83,7 @@ def other_readings(evidence: FrameMisfit, claim: Claim, usual: Fit) -> Iterator[
 
 
 def _exact_round_reading(
-    evidence: FrameMisfit, claim: Claim, layout: FrameLayout, hops: list[int]
+    evidence: FrameEvidence, claim: Claim, layout: FrameLayout, hops: list[int]
 ) -> Iterator[Fit]:
     """Yield the first library's layout with round lengths that fits exactly, if any does.
 
@@ -103,7 +103,7 @@ def _exact_round_reading(
                     return
 
 
-def _with_right_count(evidence: FrameMisfit, guess: Claim) -> Iterable[FrameLayout]:
+def _with_right_count(evidence: FrameEvidence, guess: Claim) -> Iterable[FrameLayout]:
     """Return the libraries' layouts that give this many frames, without those that lie alike."""
     try:
         usual = usual_layouts(evidence, guess)
@@ -127,7 +127,7 @@ def _best_at_each_hop(fits: list[Fit]) -> list[Fit]:
 
 
 def _nearby_reading(
-    evidence: FrameMisfit, usual: Fit, hops: list[int], shapes: list[Window]
+    evidence: FrameEvidence, usual: Fit, hops: list[int], shapes: list[Window]
 ) -> Fit:
     """Return the best reading that needs no search for the frames' start."""
     layout = usual.layout
@@ -142,7 +142,9 @@ def _nearby_reading(
     return polished(evidence, layout)
 
 
-def _with_other_hops(evidence: FrameMisfit, layout: FrameLayout, hops: list[int]) -> Iterator[Fit]:
+def _with_other_hops(
+    evidence: FrameEvidence, layout: FrameLayout, hops: list[int]
+) -> Iterator[Fit]:
     """Yield the readings at the most promising of these hops, each with its own best start."""
     scans = []
     for hop in hops:
@@ -160,7 +162,7 @@ def _with_other_hops(evidence: FrameMisfit, layout: FrameLayout, hops: list[int]
 
 
 def _with_other_windows(
-    evidence: FrameMisfit, layout: FrameLayout, shapes: list[Window]
+    evidence: FrameEvidence, layout: FrameLayout, shapes: list[Window]
 ) -> Iterator[Fit]:
     """Yield the readings with the most promising of these windows, each at its own best length."""
     placer = Placer(evidence, layout)
@@ -171,7 +173,7 @@ def _with_other_windows(
 
 
 def _customary_layouts(
-    evidence: FrameMisfit, layout: FrameLayout, hops: list[int]
+    evidence: FrameEvidence, layout: FrameLayout, hops: list[int]
 ) -> Iterator[FrameLayout]:
     """Yield common choices that differ from the usual in too many ways to be reached one by one."""
     if has_own_length(layout.shape) or layout.bins != "onesided":
@@ -195,7 +197,7 @@ def _customary_layouts(
                     yield other
 
 
-def possible_hops(evidence: FrameMisfit, layout: FrameLayout) -> range:
+def possible_hops(evidence: FrameEvidence, layout: FrameLayout) -> range:
     """Return the hops at which some padding, or none, gives about this many frames."""
     frames = evidence.frame_count
     shortest = max((evidence.length - layout.n_fft) // (frames + 1), 1)
@@ -203,7 +205,7 @@ def possible_hops(evidence: FrameMisfit, layout: FrameLayout) -> range:
     return range(shortest, min(longest, layout.n_fft) + 1)
 
 
-def _likely_hops(evidence: FrameMisfit, layout: FrameLayout) -> list[int]:
+def _likely_hops(evidence: FrameEvidence, layout: FrameLayout) -> list[int]:
     """Return the possible hops other than the layout's own. Round ones lead."""
     hops = np.array(possible_hops(evidence, layout), int)
     distances = np.abs(hops - evidence.length / evidence.frame_count)

@@ -14,7 +14,7 @@ from phasecut_solvers.support import numbers, require_choice
 
 from ...transforms import Window, has_own_length
 from .framing import TWO_SIDED, Framing
-from .intact import FrameMisfit
+from .intact import FrameEvidence
 from .layouts import LAYOUTS, FrameLayout, in_library, layout_like
 
 # About this many frames are enough to show whether the rows are mirror images.
@@ -69,7 +69,7 @@ class UsualLayout(NamedTuple):
     frame_count: int | None
 
 
-def usual_layouts(evidence: FrameMisfit, claim: Claim) -> list[UsualLayout]:
+def usual_layouts(evidence: FrameEvidence, claim: Claim) -> list[UsualLayout]:
     """Return the claim as each library would lay it out, the likeliest first."""
     if claim.stft is not None:
         defaults = [UsualLayout(*layout_like(claim.stft, evidence.length))]
@@ -104,7 +104,7 @@ def _in_libraries(plain: FrameLayout, claim: Claim, length: int) -> list[UsualLa
     return usual
 
 
-def _plain_layouts(evidence: FrameMisfit, claim: Claim) -> list[FrameLayout]:
+def _plain_layouts(evidence: FrameEvidence, claim: Claim) -> list[FrameLayout]:
     """Return a layout without padding for each kind of bins that the rows may be.
 
     Rows that mirror each other suggest a whole spectrum, but half that of a pulse train does too.
@@ -120,7 +120,7 @@ def _plain_layouts(evidence: FrameMisfit, claim: Claim) -> list[FrameLayout]:
     return possible
 
 
-def _plain_layout(evidence: FrameMisfit, claim: Claim, bins: str) -> FrameLayout:
+def _plain_layout(evidence: FrameEvidence, claim: Claim, bins: str) -> FrameLayout:
     """Return a layout without padding, with the stated lengths and defaults for the others."""
     stated = claim.framing
     rows = evidence.row_count

@@ -12,7 +12,7 @@ from phasecut_solvers.support import clock
 from .acceptance import FAR_OFF, UNRELATED, is_decisive, is_settled
 from .candidates import other_readings
 from .claim import Claim
-from .intact import FrameMisfit
+from .intact import FrameEvidence
 from .polishing import Fit, best_of, fit_of, polished, with_emphasis
 
 # Nearly every front end uses this coefficient.
@@ -21,7 +21,7 @@ _CUSTOMARY = 0.97
 _COEFFICIENTS = (_CUSTOMARY, 0.8, 0.5, 0.2, 0.05)
 
 
-def emphasised_reading(evidence: FrameMisfit, claim: Claim, usual: Fit, plain: Fit) -> Fit | None:
+def emphasised_reading(evidence: FrameEvidence, claim: Claim, usual: Fit, plain: Fit) -> Fit | None:
     """Return a reading with pre-emphasis, if the intact frames show that filter, or else None.
 
     `usual` is the reading that the claim implies, and `plain` is the best without a filter.

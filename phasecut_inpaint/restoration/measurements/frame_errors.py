@@ -61,8 +61,8 @@ def measured_errors(beside: IntactFrames, magnitudes: Array) -> MeasuredErrors |
 
     Parameters
     ----------
-    beside : Comparison
-        Of intact frames, in order of time.
+    beside : IntactFrames
+        In order of time.
     magnitudes : (F, K) array
         F frames of K bins, whose errors are wanted.
 

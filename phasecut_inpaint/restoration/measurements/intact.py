@@ -17,7 +17,9 @@ from ...transforms import smoothed
 from .layouts import FrameLayout
 
 #: Frames fit exactly up to this relative error, which single precision stays well within.
-EXACT = 1e-5
+EXACT_ERROR = 1e-5
+#: From this relative error the search expects noise, and the user is warned.
+NOISY_ERROR = 1e-4
 #: Errors count as dependent from this correlation between neighbouring bins or frames.
 DEPENDENT = 0.2
 #: So many frames of a channel are compared. The search makes thousands of comparisons.
@@ -124,7 +126,7 @@ class IntactFrames:
     @property
     def is_exact(self) -> bool:
         """Whether the frames fit to rounding."""
-        return self.error < EXACT
+        return self.error < EXACT_ERROR
 
     @property
     def looks_like_noise(self) -> bool:
@@ -190,7 +192,7 @@ def _loud_and_scattered(peaks: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class FrameMisfit:
+class FrameEvidence:
     """A damaged signal beside its spectrogram, against which any layout can be tested.
 
     Attributes

@@ -16,7 +16,7 @@ from phasecut_solvers.numerics import Array, phases
 from phasecut_solvers.support import clock, watching
 
 from ...reduced import PhaseCutSDP
-from ...transforms import COMMON, NORMS, SCALES, Convention, Fourier, mirror_average, whole_spectrum
+from ...transforms import COMMON, NORMS, SCALES, Convention, Fourier, whole_spectrum
 
 # Shorter frames have too few bins to tell a cause from noise.
 _SHORTEST = 48
@@ -144,7 +144,7 @@ def find_mismatch(
             return None
         return Mismatch(declared, 1.0, likely, sure=True, too_quiet=False)
 
-    symmetric = mirror_average(given, measurement)
+    symmetric = measurement.mirror_average(given)
     sdp = PhaseCutSDP(measurement, symmetric)
     asymmetry = float(np.sum((given - symmetric) ** 2))
     too_quiet = bool(given @ given < 0.25 * energy)
@@ -213,7 +213,7 @@ def _fit(
     """Return the loss after a few AM iterations, and that as a share of the energy."""
     if not (magnitudes.min() >= 0 and magnitudes.max() < 1e100):
         return np.inf, np.inf
-    b = measurement.distinct(mirror_average(magnitudes, measurement))
+    b = measurement.distinct(measurement.mirror_average(magnitudes))
     spectrum = known = measurement.known_spectrum
     for _ in range(iterations):
         if clock.expired():

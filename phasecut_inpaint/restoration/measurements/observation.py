@@ -15,7 +15,6 @@ from ...transforms import (
     Missing,
     all_bins,
     error_like,
-    mirror_average,
     precision_of,
     require_errors,
 )
@@ -102,4 +101,4 @@ def _error_limits(error: ArrayLike, magnitudes: Array, measurement: Fourier) -> 
     limits = np.where(is_unknown, 0.0, error_like(error, magnitudes.shape))
     require_errors(limits)
     whole = all_bins("error", np.where(is_unknown, np.nan, limits), measurement)
-    return measurement.distinct(mirror_average(whole, measurement))
+    return measurement.distinct(measurement.mirror_average(whole))

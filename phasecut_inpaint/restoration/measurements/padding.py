@@ -8,14 +8,14 @@ from phasecut_solvers.numerics import Array
 
 from .acceptance import DECISIVE, MISFIT_OF_DAMAGE
 from .framing import KNOWN_PAD_MODES
-from .intact import EXACT, FrameMisfit, IntactFrames
+from .intact import EXACT_ERROR, FrameEvidence, IntactFrames
 from .polishing import Fit
 
 # End frames that miss by this many times as much as the inner ones have a padding of their own.
 _FAR_WORSE = 100
 
 
-def pad_mode_shown(evidence: FrameMisfit, fit: Fit) -> str | None:
+def pad_mode_shown(evidence: FrameEvidence, fit: Fit) -> str | None:
     """Return the one of `PAD_MODES` that the end frames show, or None if they cannot tell."""
     assumed = fit.layout.pad_mode
     ends = _overhanging_frames(evidence, fit)
@@ -32,14 +32,14 @@ def pad_mode_shown(evidence: FrameMisfit, fit: Fit) -> str | None:
 
     ranked = sorted(comparisons, key=lambda name: comparisons[name].misfit)
     best = comparisons[ranked[0]]
-    if fit.comparison.is_exact and best.error > _FAR_WORSE * fit.comparison.error + EXACT:
+    if fit.comparison.is_exact and best.error > _FAR_WORSE * fit.comparison.error + EXACT_ERROR:
         return "unknown"
     beats_the_next = len(ranked) > 1 and best.misfit < DECISIVE * comparisons[ranked[1]].misfit
     beats_the_assumed = best.misfit < DECISIVE * comparisons[assumed].misfit
     return ranked[0] if beats_the_next or beats_the_assumed else None
 
 
-def _overhanging_frames(evidence: FrameMisfit, fit: Fit) -> Array:
+def _overhanging_frames(evidence: FrameEvidence, fit: Fit) -> Array:
     """Return the numbers of those of the first and last three frames that pass an end."""
     count = evidence.frame_count
     ends = np.unique(np.clip([0, 1, 2, count - 3, count - 2, count - 1], 0, count - 1))

@@ -15,7 +15,7 @@ import numpy as np
 from phasecut_solvers.numerics import Array
 
 from ...transforms import has_own_length
-from .intact import FrameMisfit
+from .intact import FrameEvidence
 from .layouts import FrameLayout
 
 # So many loud frames are enough to tell the right placing, and keep each trial cheap.
@@ -26,8 +26,8 @@ _LENGTHS = (1.0, 0.8, 0.63, 0.5, 0.37, 0.25)
 _SCAN_STEPS = 64
 # So many of the scan's best placings are refined.
 _REFINED = 2
-# A refinement that has not come to rest after so many moves is lost.
-_MOST_MOVES = 60
+#: A local search that has not come to rest after so many moves is lost.
+MOST_MOVES = 60
 # One pair of bins adds at most this to the disorder, so that a near-zero bin cannot dominate.
 _LARGEST_SQUARE = 4.0
 
@@ -45,7 +45,7 @@ class Placer:
     It keeps some loud frames of the first channel, with the samples all around them.
     """
 
-    def __init__(self, evidence: FrameMisfit, layout: FrameLayout) -> None:
+    def __init__(self, evidence: FrameEvidence, layout: FrameLayout) -> None:
         size = layout.n_fft
         numbers = _clearest_frames(evidence, layout)
         self._reach = 2 * size
@@ -99,7 +99,7 @@ class Placer:
         """
         best = Placing(np.inf, layout)
         step = max(2 * layout.n_fft // _SCAN_STEPS, 1)
-        for _ in range(_MOST_MOVES):
+        for _ in range(MOST_MOVES):
             before = best.layout
             offsets = step * np.arange(-2, 3)
             for sized in (before, *other_lengths(before, 4 * step)):
@@ -118,7 +118,7 @@ class Placer:
         return min(refined, key=lambda placing: placing.disorder).layout
 
 
-def _clearest_frames(evidence: FrameMisfit, layout: FrameLayout) -> Array:
+def _clearest_frames(evidence: FrameEvidence, layout: FrameLayout) -> Array:
     """Return the numbers of loud frames that have the fewest unknown samples around them."""
     numbers = evidence.loudest[0]
     firsts = layout.hop * numbers - layout.n_fft

@@ -14,9 +14,9 @@ from phasecut_solvers.support import clock
 
 from ...transforms import has_own_length
 from .framing import BINS, DECIBELS_PER_NEPER, DETRENDS, TWO_SIDED
-from .intact import EXACT, FrameMisfit, IntactFrames
+from .intact import EXACT_ERROR, FrameEvidence, IntactFrames
 from .layouts import FrameLayout
-from .placing import other_lengths, shortest_window
+from .placing import MOST_MOVES, other_lengths, shortest_window
 
 #: Under noise a usual number is kept, unless the misfit is then this many times as large.
 AS_GOOD_UNDER_NOISE = 1.03
@@ -26,8 +26,6 @@ _CLEAR_IMPROVEMENT = 0.8
 _SOME_IMPROVEMENT = 0.995
 # On small values log(1 + x) is nearly x. This factor gives such a tie to the plain reading.
 _COMPRESSION_HANDICAP = 1.01
-# A search that has not come to rest after so many moves is lost.
-_MOST_MOVES = 60
 # Magnitudes, powers, and what turns a natural logarithm into decibels or into a common logarithm.
 _USUAL_POWERS = (1.0, 2.0, DECIBELS_PER_NEPER, 1 / np.log(10))
 
@@ -44,7 +42,7 @@ class Fit(NamedTuple):
         return self.comparison.misfit
 
 
-def fit_of(evidence: FrameMisfit, layout: FrameLayout) -> Fit:
+def fit_of(evidence: FrameEvidence, layout: FrameLayout) -> Fit:
     """Return the layout with the comparison of its intact frames."""
     return Fit(layout, evidence.compare(layout))
 
@@ -54,13 +52,13 @@ def best_of(fits: Iterable[Fit]) -> Fit:
     return min(fits, key=lambda fit: fit.misfit)
 
 
-def polished(evidence: FrameMisfit, layout: FrameLayout, *, may_move: bool = True) -> Fit:
+def polished(evidence: FrameEvidence, layout: FrameLayout, *, may_move: bool = True) -> Fit:
     """Return the fit that results from taking the best single change for as long as one helps.
 
     Unless it `may_move`, the frames stay where they are, and only the kind of storage changes.
     """
     best = fit_of(evidence, layout)
-    for _ in range(_MOST_MOVES):
+    for _ in range(MOST_MOVES):
         if best.comparison.is_exact or not np.isfinite(best.misfit) or clock.expired():
             break
         fits = [fit_of(evidence, each) for each in _other_kinds(evidence, best, may_move=may_move)]
@@ -82,7 +80,7 @@ def _handicapped_misfit(fit: Fit) -> float:
     return _COMPRESSION_HANDICAP * fit.misfit
 
 
-def _nearby(evidence: FrameMisfit, fit: Fit) -> Iterator[FrameLayout]:
+def _nearby(evidence: FrameEvidence, fit: Fit) -> Iterator[FrameLayout]:
     """Yield the layout with a slightly other start, hop, window, FFT length or power."""
     layout = fit.layout
     rows = evidence.row_count
@@ -105,7 +103,7 @@ def _nearby(evidence: FrameMisfit, fit: Fit) -> Iterator[FrameLayout]:
         yield _with_fitted_power(fit)
 
 
-def _other_emphases(evidence: FrameMisfit, layout: FrameLayout) -> Iterator[FrameLayout]:
+def _other_emphases(evidence: FrameEvidence, layout: FrameLayout) -> Iterator[FrameLayout]:
     """Yield a layout that has pre-emphasis with one decimal of its coefficient changed."""
     if not layout.emphasis:
         return
@@ -116,13 +114,13 @@ def _other_emphases(evidence: FrameMisfit, layout: FrameLayout) -> Iterator[Fram
                 yield with_emphasis(evidence, layout, coefficient)
 
 
-def with_emphasis(evidence: FrameMisfit, layout: FrameLayout, coefficient: float) -> FrameLayout:
+def with_emphasis(evidence: FrameEvidence, layout: FrameLayout, coefficient: float) -> FrameLayout:
     """Return the layout with this pre-emphasis. A power is fitted again, since both tilt frames."""
     other = replace(layout, emphasis=coefficient)
     return other if layout.is_linear else _with_fitted_power(fit_of(evidence, other))
 
 
-def _other_kinds(evidence: FrameMisfit, fit: Fit, *, may_move: bool) -> Iterator[FrameLayout]:
+def _other_kinds(evidence: FrameEvidence, fit: Fit, *, may_move: bool) -> Iterator[FrameLayout]:
     """Yield the layout with other bins, detrending or compression."""
     layout = fit.layout
     rows = evidence.row_count
@@ -145,7 +143,7 @@ def _with_fitted_power(fit: Fit) -> FrameLayout:
     It is the slope of one logarithm against the other. A round one is taken if the scatter allows.
     """
     given, computed = fit.comparison.logarithms
-    if len(given) < 2 or not np.ptp(computed) > EXACT:  # a flat spectrum shows no slope
+    if len(given) < 2 or not np.ptp(computed) > EXACT_ERROR:  # a flat spectrum shows no slope
         return fit.layout
     slope, intercept = np.polyfit(computed, given, 1)
     power = float(slope * fit.layout.power)
@@ -157,7 +155,7 @@ def _with_fitted_power(fit: Fit) -> FrameLayout:
     return replace(fit.layout, power=power) if 1e-3 < power < 1e3 else fit.layout
 
 
-def _with_usual_placing(evidence: FrameMisfit, fit: Fit) -> Fit:
+def _with_usual_placing(evidence: FrameEvidence, fit: Fit) -> Fit:
     """Return a usual placing that fits as well, if any does: noise blurs the last few samples."""
     if fit.comparison.is_exact:
         return fit

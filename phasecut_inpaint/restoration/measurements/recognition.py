@@ -23,14 +23,12 @@ from .acceptance import DECISIVE, FAR_OFF, MISFIT_OF_DAMAGE, UNRELATED, is_decis
 from .candidates import other_readings, possible_hops
 from .claim import Claim, UsualLayout, usual_layouts
 from .emphasis import emphasised_reading
-from .intact import EXACT, FrameMisfit
+from .intact import EXACT_ERROR, NOISY_ERROR, FrameEvidence
 from .layouts import FrameLayout
 from .padding import pad_mode_shown
 from .polishing import Fit, best_of, fit_of
 from .remedies import remedies, remedy_for_emphasis
 
-# From this relative error in the intact frames, the search expects noise and the user is warned.
-_NOISY = 1e-4
 # A reading that leaves more than noise is advised only if it cuts the misfit to this share.
 _WORTH_ADVICE = 0.3
 # Misfits within this factor are as good as each other.
@@ -65,7 +63,7 @@ class Spectrogram:
     ----------
     values : (channels, rows, frames) array
         The stored values.
-    layout : Layout
+    layout : FrameLayout
         Where the frames lie, and how their magnitudes are stored.
     error : float
         By how much the intact frames miss the signal's, relatively. NaN where none is intact.
@@ -87,20 +85,20 @@ class Spectrogram:
     @property
     def is_noisy(self) -> bool:
         """Whether the intact frames show errors."""
-        return self.error > _NOISY
+        return self.error > NOISY_ERROR
 
     @property
     def is_exact(self) -> bool:
         """Whether there are intact frames, and they fit to rounding."""
-        return self.error < EXACT
+        return self.error < EXACT_ERROR
 
 
-def recognise(evidence: FrameMisfit, claim: Claim) -> Spectrogram:
+def recognise(evidence: FrameEvidence, claim: Claim) -> Spectrogram:
     """Find how a spectrogram is to be read.
 
     Parameters
     ----------
-    evidence : Evidence
+    evidence : FrameEvidence
         The signal, its missing samples and the stored spectrogram.
     claim : Claim
         What the user has stated about the spectrogram.
@@ -150,14 +148,14 @@ def recognise(evidence: FrameMisfit, claim: Claim) -> Spectrogram:
     return found
 
 
-def _is_untestable(evidence: FrameMisfit, with_right_count: list[FrameLayout], best: Fit) -> bool:
+def _is_untestable(evidence: FrameEvidence, with_right_count: list[FrameLayout], best: Fit) -> bool:
     """Return whether too little is intact to test any layout that gives this many frames."""
     if best.layout in with_right_count and np.isfinite(best.misfit):
         return False
     return all(np.isinf(fit_of(evidence, layout).misfit) for layout in with_right_count)
 
 
-def _exact_reading(evidence: FrameMisfit, claim: Claim, usual: Fit) -> Fit | None:
+def _exact_reading(evidence: FrameEvidence, claim: Claim, usual: Fit) -> Fit | None:
     """Return a reading that fits exactly, or None. Raise if it contradicts the claim.
 
     Only that displaces a layout which cannot be tested. Frames that are intact under some other
@@ -174,7 +172,7 @@ def _exact_reading(evidence: FrameMisfit, claim: Claim, usual: Fit) -> Fit | Non
     return None
 
 
-def _why_no_framing(evidence: FrameMisfit, claim: Claim, usual: UsualLayout, best: Fit) -> str:
+def _why_no_framing(evidence: FrameEvidence, claim: Claim, usual: UsualLayout, best: Fit) -> str:
     """Return the reason to refuse frames that no library counts so, and that no reading fits.
 
     Their number is to blame only if no padding, or lack of it, gives that many at the stated hop.
@@ -200,7 +198,7 @@ def _why_no_framing(evidence: FrameMisfit, claim: Claim, usual: UsualLayout, bes
     )
 
 
-def _first_good_fit(evidence: FrameMisfit, layouts: list[FrameLayout]) -> Fit:
+def _first_good_fit(evidence: FrameEvidence, layouts: list[FrameLayout]) -> Fit:
     """Return the first of these layouts that no other beats decisively."""
     fits = [fit_of(evidence, layout) for layout in layouts]
     least = min(fit.misfit for fit in fits)
@@ -217,7 +215,9 @@ def _needs_search(usual: Fit, *, has_right_count: bool) -> bool:
     return not is_settled(usual)
 
 
-def _best_reading(evidence: FrameMisfit, claim: Claim, usual: Fit, *, has_right_count: bool) -> Fit:
+def _best_reading(
+    evidence: FrameEvidence, claim: Claim, usual: Fit, *, has_right_count: bool
+) -> Fit:
     """Return the usual reading or a decisively better one. Raise if that contradicts the claim."""
     best = usual
     least = usual.misfit
@@ -241,7 +241,7 @@ def _best_reading(evidence: FrameMisfit, claim: Claim, usual: Fit, *, has_right_
     return best
 
 
-def _is_preferred(evidence: FrameMisfit, claim: Claim, other: Fit, best: Fit, usual: Fit) -> bool:
+def _is_preferred(evidence: FrameEvidence, claim: Claim, other: Fit, best: Fit, usual: Fit) -> bool:
     """Return whether to take another reading in place of the best so far."""
     only_other_spans = _spans_signal(evidence, other) and not _spans_signal(evidence, best)
     if only_other_spans and other.misfit < DECISIVE * min(best.misfit, UNRELATED):
@@ -255,7 +255,7 @@ def _is_preferred(evidence: FrameMisfit, claim: Claim, other: Fit, best: Fit, us
     return is_far_better or is_settled(other)
 
 
-def _spans_signal(evidence: FrameMisfit, fit: Fit) -> bool:
+def _spans_signal(evidence: FrameEvidence, fit: Fit) -> bool:
     """Return whether the last frame lies near the signal's end."""
     layout = fit.layout
     last_start = layout.start + layout.hop * (evidence.frame_count - 1)
@@ -280,7 +280,7 @@ def _refuse_with(advice: str, found: Fit, *, is_sure: bool) -> None:
     raise InputError(message)
 
 
-def _refuse_if_emphasised(evidence: FrameMisfit, claim: Claim, usual: Fit, best: Fit) -> None:
+def _refuse_if_emphasised(evidence: FrameEvidence, claim: Claim, usual: Fit, best: Fit) -> None:
     """Raise an `InputError` with the remedy, if pre-emphasis explains what the best fit leaves."""
     found = emphasised_reading(evidence, claim, usual, best)
     if found is not None:
@@ -289,7 +289,7 @@ def _refuse_if_emphasised(evidence: FrameMisfit, claim: Claim, usual: Fit, best:
         _refuse_with(advice, found, is_sure=found.comparison.is_exact)
 
 
-def _refuse_if_transposed(evidence: FrameMisfit, claim: Claim, misfit: float) -> None:
+def _refuse_if_transposed(evidence: FrameEvidence, claim: Claim, misfit: float) -> None:
     """Raise an `InputError` if the transposed array does decisively better than this misfit."""
     transposed = replace(evidence, values=evidence.values.swapaxes(1, 2))
     # A frame as long as the whole signal would take long to try, and is none.
@@ -340,7 +340,7 @@ def _with_gain(fit: Fit, claim: Claim) -> Fit:
     return Fit(replace(layout, gain=found), comparison)
 
 
-def _read_as(evidence: FrameMisfit, claim: Claim, fit: Fit) -> Spectrogram:
+def _read_as(evidence: FrameEvidence, claim: Claim, fit: Fit) -> Spectrogram:
     """Return the spectrogram in this layout, with its padding, and a warning if doubt remains."""
     layout, comparison = fit
     knows_ends = claim.states_ends
@@ -352,7 +352,7 @@ def _read_as(evidence: FrameMisfit, claim: Claim, fit: Fit) -> Spectrogram:
 
     error = np.nan if comparison.is_damaged else comparison.error
     warning = ""
-    if error > max(_NOISY, _ERROR_MARGIN * claim.admitted):
+    if error > max(NOISY_ERROR, _ERROR_MARGIN * claim.admitted):
         warning = (
             f"spectrogram: its intact frames miss the signal's by {100 * error:.2g} %. The cause "
             "may be noise, as in a lossy copy or an estimate, or another convention, such as "

@@ -25,7 +25,7 @@ from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock
 
 from ...transforms import SYMMETRIC
-from .intact import PROBE_FRAMES, FrameMisfit
+from .intact import PROBE_FRAMES, FrameEvidence
 from .layouts import FrameLayout
 from .placing import shortest_window
 from .polishing import AS_GOOD_UNDER_NOISE, Fit, fit_of
@@ -50,7 +50,7 @@ _CLEAR_IMPROVEMENT = 0.8
 _MOST_DECIMALS = 3
 
 
-def family_fits(evidence: FrameMisfit, layouts: list[FrameLayout]) -> Iterator[Fit]:
+def family_fits(evidence: FrameEvidence, layouts: list[FrameLayout]) -> Iterator[Fit]:
     """Yield the best window of each family, starting from each of these layouts.
 
     The cheap fits, which leave the window's ends where they are, come first.
@@ -93,7 +93,7 @@ def _parameter_range(name: str, length: float) -> tuple[float, float]:
     return length / 12, length / 2
 
 
-def _with_best_parameter(evidence: FrameMisfit, layout: FrameLayout, name: str) -> Fit:
+def _with_best_parameter(evidence: FrameEvidence, layout: FrameLayout, name: str) -> Fit:
     """Return the best window of this family that has the layout's start and length."""
     from scipy.optimize import minimize_scalar
 
@@ -115,7 +115,7 @@ def _with_best_parameter(evidence: FrameMisfit, layout: FrameLayout, name: str) 
     return fit_at(best)
 
 
-def _with_best_ends(evidence: FrameMisfit, layout: FrameLayout, name: str) -> FrameLayout:
+def _with_best_ends(evidence: FrameEvidence, layout: FrameLayout, name: str) -> FrameLayout:
     """Return the layout with the start and the length that a joint fit with the parameter gives."""
     from scipy.optimize import least_squares
 
@@ -168,7 +168,7 @@ def _along_valley(name: str, unknowns: Array) -> Array:
 
 
 def _residual_function(
-    evidence: FrameMisfit, layout: FrameLayout, name: str
+    evidence: FrameEvidence, layout: FrameLayout, name: str
 ) -> Callable[[Array], Array]:
     """Return the map from (parameter, centre, length) to given less computed magnitudes.
 

@@ -14,7 +14,7 @@ from phasecut_solvers import Solution, Status, Tightness
 from phasecut_solvers.checks import judge, undecided
 from phasecut_solvers.numerics import Array
 
-from ...reduced import Ball, Estimate, confine, is_exact
+from ...reduced import ROUNDING_LOSS, Ball, Estimate, confine, is_exact
 from ..measurements import Observation
 from ..search import gauss_newton
 
@@ -30,8 +30,6 @@ _MISFIT_MARGIN = 4
 _MISFIT_WIDTH = 3
 # Stated errors are believed if the best loss is at most this many times what they account for.
 _LOSS_MARGIN = 4
-# A loss under this share of the energy is the rounding of double precision.
-_ROUNDING_LOSS = 1e-24
 
 
 @dataclass(frozen=True)
@@ -134,7 +132,7 @@ class Part:
 
         error = rounding + stated
         best_loss = min(fit.loss, self.found.best_fit.loss)
-        explained_loss = _LOSS_MARGIN * form.counts @ error**2 + _ROUNDING_LOSS * sdp.scale
+        explained_loss = _LOSS_MARGIN * form.counts @ error**2 + ROUNDING_LOSS * sdp.scale
         return (fill, error) if best_loss <= explained_loss else None
 
     @cached_property

@@ -11,13 +11,12 @@ import numpy as np
 from phasecut_solvers.numerics import Array
 
 from ...signals import RECOVERED_ABOVE
+from ..measurements import NOISY_ERROR
 from .parts import Part
 from .suspicions import faint_samples, is_underdetermined, other_fit, sign_of_damage
 
 # A sentence names at most this many parts, and counts the others.
 _PLACES_NAMED = 3
-# Intact frames that miss by less than this are not worth a word.
-_VISIBLE_ERROR = 1e-4
 # A proof of fewer decibels than this would be printed as 0 dB, which promises nothing.
 _LEAST_PROMISE = 1
 _ERRORS_IN_WORDS = {
@@ -91,7 +90,7 @@ def sentence(
     gains = [part.observation.estimated_gain for part in parts if part.observation.estimated_gain]
     if gains:
         clauses.append(f"the magnitudes' gain was estimated as {np.mean(gains):.6g}")
-    if intact_error > _VISIBLE_ERROR:
+    if intact_error > NOISY_ERROR:
         clauses.append(
             f"the intact frames miss by {100 * intact_error:.2g} %, "
             "through noise or another convention"

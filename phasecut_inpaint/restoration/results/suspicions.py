@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from phasecut_solvers.numerics import Array
 
-from ...reduced import EXACT
+from ...reduced import EXACT, ROUNDING_LOSS, has_reference
 from ...transforms import Measurement
 from .parts import Part
 
@@ -31,9 +31,8 @@ _NO_FIT = 0.1
 # Two fills are different answers from this relative distance.
 _DIFFERENT = 0.05
 # A search tries so many signals that a wrong one can meet fewer spare magnitudes to 120 dB.
+# It cannot meet even one to rounding.
 _SAFE_SPARE = 4
-# It cannot meet even one to rounding, which is a loss under this share of the energy.
-_AT_ROUNDING = 1e-24
 # A sample lies on a bound if it is within this share of its size from it.
 _ON_BOUND = 1e-3
 # Another signal fits as well if its loss is at most this many times the estimate's.
@@ -173,8 +172,8 @@ def is_underdetermined(part: Part) -> bool:
     is_solved = part.solution is not None and part.solution.status == "optimal"
     if is_small_gap and is_solved and (part.tightness.rank or 0) > 1:
         return True
-    has_no_reference = measurement.energy < EXACT * sdp.scale and measurement.frames is None
-    needed = 1 if part.found.estimate.loss < _AT_ROUNDING * sdp.scale else _SAFE_SPARE
+    has_no_reference = not has_reference(sdp) and measurement.frames is None
+    needed = 1 if part.found.estimate.loss < ROUNDING_LOSS * sdp.scale else _SAFE_SPARE
     if part.observation.estimated_gain is not None:  # the gain is one more unknown
         needed += 1
     return bool(sdp.magnitudes.any() and (measurement.spare < needed or has_no_reference))

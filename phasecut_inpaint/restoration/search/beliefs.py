@@ -29,6 +29,12 @@ class Sites:
     precision: Array
     shift: Array
 
+    def cavities(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The precisions and the means that remain of these Gaussians without their own sites."""
+        # Dividing a site out subtracts its precision and its shift. The floor keeps it positive.
+        precision = np.maximum(1 - variance * self.precision, 0.01) / variance
+        return precision, (mean / variance - self.shift) / precision
+
     def towards(self, other: "Sites", share: float | Array) -> "Sites":
         """These sites, moved this share of the way to the other ones."""
         return Sites(
@@ -101,9 +107,7 @@ def combine(
         return None
     spectrum = form.spectrum(found.mean)
     variance = np.maximum(found.bin_variances, 1e-14 * found.bin_variances.max())
-    # Dividing a site out subtracts its precision and its shift. The floor keeps the rest positive.
-    cavity_precision = np.maximum(1 - variance * sites.precision, 0.01) / variance
-    cavity_mean = (spectrum / variance - sites.shift) / cavity_precision
+    cavity_precision, cavity_mean = sites.cavities(spectrum, variance)
     return Belief(
         fill=found.mean,
         spectrum=spectrum,
@@ -124,6 +128,11 @@ def matched_sites(
     the gap would otherwise add up to a false certainty.
     """
     shrinkage = np.clip(variance * precision, 1e-3, 1 - np.minimum(0.16 * leverage, 0.04))
+    return _shrinking_sites(precision, cavity_mean, mean, shrinkage)
+
+
+def _shrinking_sites(precision: Array, cavity_mean: Array, mean: Array, shrinkage: Array) -> Sites:
+    """The sites that move a cavity to this mean, and multiply its variance by `shrinkage`."""
     return Sites(precision * (1 / shrinkage - 1), precision * (mean / shrinkage - cavity_mean))
 
 
@@ -137,8 +146,7 @@ def sites_for_bounds(belief: Belief, old: Sites | None, lower: Array, upper: Arr
     """
     if old is None:
         old = Sites(np.zeros(len(lower)), np.zeros(len(lower)))
-    precision = np.maximum(1 - belief.fill_variance * old.precision, 0.01) / belief.fill_variance
-    centre = (belief.fill / belief.fill_variance - old.shift) / precision
+    precision, centre = old.cavities(belief.fill, belief.fill_variance)
     deviation = precision**-0.5
     a = np.clip((lower - centre) / deviation, -1e4, 1e4)
     b = np.clip((upper - centre) / deviation, -1e4, 1e4)
@@ -154,5 +162,4 @@ def sites_for_bounds(belief: Belief, old: Sites | None, lower: Array, upper: Arr
     shrinkage = np.clip(1 + a * density_a - b * density_b - offset**2, 1e-2, 1)
     mean = np.clip(centre + sign * deviation * offset, lower, upper)
 
-    new = Sites(precision * (1 / shrinkage - 1), precision * (mean / shrinkage - centre))
-    return old.towards(new, _BOUND_SITE_STEP)
+    return old.towards(_shrinking_sites(precision, centre, mean, shrinkage), _BOUND_SITE_STEP)

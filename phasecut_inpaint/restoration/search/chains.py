@@ -16,7 +16,7 @@ from ...reduced import PhaseCutSDP, ReducedForm
 from .beliefs import Belief, Sites, combine, sites_for_bounds, white_precision
 from .gaussians import flops
 from .laplace import Prior
-from .noise import Noise, observe
+from .noise import Noise, observed_sites
 
 # Damping: the sites move this share of the way to their update.
 _STEP = 0.7
@@ -94,7 +94,7 @@ def chain(sdp: PhaseCutSDP, fill: Array, sites: Sites, noise: Noise) -> Iterator
         if belief is None:
             return
         noise = noise._replace(variance=max(noise.variance, _least_variance(form, noise)))
-        observed = observe(belief, b, noise, sdp.measurement.leverage)
+        observed = observed_sites(belief, b, noise, sdp.measurement.leverage)
         if not observed.log_likelihood > best_log_likelihood - 1:  # it has run away
             return
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from phasecut_solvers.support import clock
 
-from ...reduced import Estimate, PhaseCutSDP
+from ...reduced import ROUNDING_LOSS, Estimate, PhaseCutSDP
 from ...steps import FAST_MOMENTUM, alternate
 from ..measurements import MeasuredErrors, correlation
 from .chains import understatement
@@ -126,13 +126,13 @@ def _is_plausible(sdp: PhaseCutSDP, found: Posterior | None, plain: Estimate) ->
     expected = plain.loss * understatement(sdp.reduced)
     if found.noise.is_known:
         expected = max(expected, found.noise.variance * sdp.reduced.length * sdp.scale)
-    return found.estimate.loss <= _PLAUSIBLE_LOSS * expected + 1e-24 * sdp.scale
+    return found.estimate.loss <= _PLAUSIBLE_LOSS * expected + ROUNDING_LOSS * sdp.scale
 
 
 def _misses_strong_bins(sdp: PhaseCutSDP, found: Posterior, plain: Estimate) -> bool:
     """Whether a few bins lie far beyond the noise, as where an average has lost their phases."""
     form = sdp.reduced
-    spectrum = form.spectrum(sdp.measurement.fill_in(found.estimate.signal) / form.unit)
+    spectrum = sdp.reduced_spectrum(found.estimate.signal)
     expected = plain.loss * understatement(form) / sdp.scale
     squares = (np.abs(spectrum) - form.magnitudes) ** 2
     excess = form.counts @ np.maximum(squares - _FAR_BEYOND**2 * expected / form.length, 0)
@@ -142,7 +142,7 @@ def _misses_strong_bins(sdp: PhaseCutSDP, found: Posterior, plain: Estimate) -> 
 def _doubt(sdp: PhaseCutSDP, found: Posterior, errors: MeasuredErrors | None) -> str:
     """Why the posterior's variance says nothing of the error; or nothing, if it does."""
     form = sdp.reduced
-    spectrum = form.spectrum(sdp.measurement.fill_in(found.estimate.signal) / form.unit)
+    spectrum = sdp.reduced_spectrum(found.estimate.signal)
     if errors is not None:
         variances = found.noise.variance * found.noise.sizes(form.magnitudes**2) * form.unit**2
         if np.median(variances / (errors.variances + 1e-300)) <= _SIMILAR_VARIANCE:

@@ -16,7 +16,7 @@ from phasecut_solvers import UnitDiagonalSDP
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock, require_count, require_positive, tell, watching
 
-from ...reduced import EXACT, Estimate, PhaseCutSDP, estimate_from, is_exact
+from ...reduced import Estimate, PhaseCutSDP, estimate_from, has_reference, is_exact
 from ...steps import alternate, as_inpainting
 from .gaussians import flops
 from .least_squares import gauss_newton, refine
@@ -134,7 +134,7 @@ class Search:
         self._seed = seed
         self._is_noisy = is_noisy
         self._is_section = is_section
-        self._has_reference = sdp.measurement.energy > EXACT * sdp.scale
+        self._has_reference = has_reference(sdp)
 
         self.best = estimate_from(sdp, np.zeros(len(self._form.gap)))
         self.anchor = self.best
@@ -217,7 +217,7 @@ class Search:
             return
         if not self._is_section:
             yield from self._marching_round()
-        for step in schedule(self._sdp, self._rng, has_reference=self._has_reference):
+        for step in schedule(self._sdp, self._rng):
             if self.count > 0 and self._is_over():
                 return
             if self.count > 0 and suits_subbands(self._sdp):
@@ -301,7 +301,7 @@ class Search:
         while failures < 2 and not self._is_over():
             misfit_before = self.misfit
             may_widen = self._idle_rounds % _WIDEN_EVERY == _WIDEN_EVERY - 1
-            fill = self._fill(self.anchor)
+            fill = self._sdp.reduced_fill(self.anchor.signal)
             found, work = solve_subbands(
                 self._sdp, fill, self._propagator.envelope, self._rng, may_widen=may_widen
             )
@@ -352,7 +352,7 @@ class Search:
         if self._texture_prior and misfit < _PLAUSIBLE_MISFIT:
             # Only the equations that the unknowns leave over are evidence.
             spare_equations = max(len(self._form.magnitudes) - len(self._form.gap), 4)
-            surprise = self._texture_prior.surprise(self._fill(found))
+            surprise = self._texture_prior.surprise(self._sdp.reduced_fill(found.signal))
             return 0.0, surprise + spare_equations / 2 * np.log(misfit + 1e-300)
         return misfit, 0.0
 
@@ -375,11 +375,8 @@ class Search:
         squared_distance = np.sum((self._latest.signal - anchor) ** 2)
         return bool(squared_distance <= 0.01 * np.sum(anchor[self._sdp.missing] ** 2))
 
-    def _fill(self, estimate: Estimate) -> Array:
-        return self._sdp.measurement.fill_in(estimate.signal) / self._form.unit
-
     def _spectrum(self, estimate: Estimate) -> Array:
-        return self._form.spectrum(self._fill(estimate))
+        return self._sdp.reduced_spectrum(estimate.signal)
 
     def _misfit(self, estimate: Estimate) -> float:
         return float(self._propagator.misfit(self._spectrum(estimate)).mean())

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock, tell
 
-from ...reduced import EXACT, Estimate, PhaseCutSDP, estimate_from, fill_bounds, is_exact
+from ...reduced import Estimate, PhaseCutSDP, estimate_from, fill_bounds, has_reference, is_exact
 from ...transforms import ShortTime
 from .gaussians import DENSE
 from .least_squares import refine
@@ -128,8 +128,7 @@ class _March:
     def _find(self, frame_numbers: Array, new: Array, enough: float, rounds: int) -> float:
         """Search these frames for the new samples, write those in, and return the misfit."""
         section, span = self._section(frame_numbers, new)
-        has_reference = section.measurement.energy > EXACT * section.scale
-        found, misfit = self._search(section, enough, rounds if has_reference else _ROUNDS)
+        found, misfit = self._search(section, enough, rounds if has_reference(section) else _ROUNDS)
         self._signal[span] = found.signal
         return misfit
 

@@ -84,7 +84,7 @@ def unevenness(form: ReducedForm, spectrum: Array) -> float:
     return min(ratios)
 
 
-def observe(belief: Belief, b: Array, noise: Noise, leverage: Array | float) -> Observed:
+def observed_sites(belief: Belief, b: Array, noise: Noise, leverage: Array | float) -> Observed:
     """Combine each bin's cavity with its magnitude, and match a site to the result.
 
     For a cavity of mean μ and precision p, the phase integrates to a Bessel function. That leaves

@@ -57,7 +57,7 @@ def reflections(
     form = sdp.reduced
     b, known = form.magnitudes, form.known_spectrum
     lower, upper = (side / form.unit for side in sdp.bounds or (-np.inf, np.inf))
-    v = sdp.measurement.fill_in(start.signal) / form.unit
+    v = sdp.reduced_fill(start.signal)
     V = form.spectrum(v)
     weights = np.ones(len(b))
     bounds_weight = _BOUNDS_SHARE if sdp.bounds else 0.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from phasecut_solvers.support import clock
 
-from ...reduced import PhaseCutSDP
+from ...reduced import PhaseCutSDP, has_reference
 from .gaussians import DENSE, flops
 from .texture import Texture, suits_textures, textures
 
@@ -71,11 +71,8 @@ _MOSTLY_DOUGLAS_RACHFORD: tuple[Step, ...] = (*_LONG_RUN, Propagation())
 _FEWEST_ITERATIONS = 8
 
 
-def schedule(sdp: PhaseCutSDP, rng: np.random.Generator, *, has_reference: bool) -> Iterator[Step]:
-    """Return the endless sequence of rounds that suits this problem.
-
-    `has_reference` says whether the known samples hold any energy to refer the phases to.
-    """
+def schedule(sdp: PhaseCutSDP, rng: np.random.Generator) -> Iterator[Step]:
+    """Return the endless sequence of rounds that suits this problem."""
     form = sdp.reduced
     unknowns = len(form.gap)
     has_bounds = bool(sdp.bounds)
@@ -86,7 +83,7 @@ def schedule(sdp: PhaseCutSDP, rng: np.random.Generator, *, has_reference: bool)
         return itertools.repeat(DouglasRachford())
     if unknowns > DENSE and (has_bounds or not is_propagation_cheap):
         return itertools.repeat(DouglasRachford())
-    if not is_propagation_cheap or not has_reference:
+    if not is_propagation_cheap or not has_reference(sdp):
         return itertools.cycle(_MOSTLY_DOUGLAS_RACHFORD)
     if suits_textures(sdp):
         return _with_textures(rng)
