@@ -29,6 +29,7 @@ FLOOR = 1e-16
 STYLES = tuple(zip((*PALETTE, "#882255", "#999933"), "osD^vPX*hd", strict=True))
 _PEERS = ("scs", "scs-native", "clarabel", "qics", "sdpa", "csdp")
 _SOLVERS = ("ipm", "bcd", "lowrank", *_PEERS, "auto")
+#: A spectrum is drawn up to so many eigenvalues.
 EIGENVALUES_DRAWN = 40
 _DASHES = ("-", "--", "-.", ":")
 # A performance profile reaches at least this factor over the fastest time.
@@ -44,19 +45,25 @@ def style_of(name: str, known: tuple[str, ...] = _SOLVERS) -> dict[str, Any]:
     if name in known:
         color, marker = STYLES[known.index(name)]
     else:
-        number = zlib.crc32(name.encode())
-        color = PALETTE[number % 8]
-        marker = "<>ph"[number // 8 % 4]
+        shape, shade = divmod(zlib.crc32(name.encode()), len(PALETTE))
+        color, marker = PALETTE[shade], "<>ph"[shape % 4]
     return {"color": color, "marker": marker}
 
 
 def styles_of(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """A solver keeps its colour. Its variants differ by their dashes and hollow markers."""
+    """Each solver of a figure has a colour of its own, and its variants differ by dashes and fill.
+
+    A known solver keeps its style. Any other gets that of a known one which the figure lacks.
+    """
+    # A solver's name is its label without its options or its formulation.
+    names = {label: re.split(r":| \(", label)[0] for label in labels}
+    others = sorted(set(names.values()) - set(_SOLVERS))
+    absent = [name for name in _SOLVERS if name not in names.values()]
+    borrowed = dict(zip(others, absent, strict=False))
     seen: Counter[str] = Counter()
     styles = {}
-    for label in dict.fromkeys(labels):
-        name = re.split(r":| \(", label)[0]  # without its options or its formulation
-        style = style_of(name)
+    for label, name in names.items():
+        style = style_of(borrowed.get(name, name))
         style["linestyle"] = _DASHES[seen[name] % len(_DASHES)]
         style["fillstyle"] = "none" if seen[name] else "full"
         styles[label] = style
@@ -78,7 +85,7 @@ def tidy(axes: Axes, **settings: Any) -> None:
 
 
 def draw_spectrum(axes: Axes, values: Array, **style: Any) -> None:
-    """Plot the first forty eigenvalues, on a logarithmic scale."""
+    """Plot the first `EIGENVALUES_DRAWN` eigenvalues, on a logarithmic scale."""
     shown = np.maximum(values[:EIGENVALUES_DRAWN], FLOOR)
     axes.semilogy(np.arange(1, len(shown) + 1), shown, markersize=4, linewidth=1, **style)
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

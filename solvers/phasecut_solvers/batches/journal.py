@@ -117,9 +117,9 @@ def _parsed(text: str, schema: Schema) -> Iterator[Row]:
         yield row
 
 
-def _write(file: IO[str], rows: Iterable[Row], schema: Schema, names: Sequence[str]) -> None:
+def _write(file: IO[str], rows: Iterable[Row], names: Sequence[str], own: Sequence[str]) -> None:
     cells = (
-        [cell_of(row.get(name)) if name in schema.columns else row.get(name, "") for name in names]
+        [row.get(name, "") if name in own else cell_of(row.get(name)) for name in names]
         for row in rows
     )
     csv.writer(file, lineterminator="\n").writerows(cells)
@@ -131,11 +131,13 @@ def _opened(path: Path, mode: str) -> IO[str]:
     return path.open(mode, encoding="utf-8", errors="surrogateescape", newline="")
 
 
-def write_rows(path: Path, rows: Iterable[Row], schema: Schema, names: Sequence[str]) -> None:
-    """Replace a file by these columns of these rows."""
+def write_rows(
+    path: Path, rows: Iterable[Row], names: Sequence[str], own: Sequence[str] = ()
+) -> None:
+    """Replace a file by these columns of these rows. The user's `own` stay as they were read."""
     with atomic(path) as temporary, _opened(temporary, "w") as file:
         csv.writer(file, lineterminator="\n").writerow(names)
-        _write(file, rows, schema, names)
+        _write(file, rows, names, own)
 
 
 class Journal:
@@ -149,8 +151,8 @@ class Journal:
         stored = stored_rows(path, schema) if path is not None and path.exists() else []
         self.rows = {schema.key_of(row): row for row in stored}
         self.header = list(stored[0] if stored else schema.columns)
-        self._remarks = [name for name in self.header if name not in schema.columns]
-        self._names = [*schema.columns, *self._remarks]
+        self._own = [name for name in self.header if name not in schema.columns]
+        self._names = [*schema.columns, *self._own]
         self._has_grown = False
 
     def find(self, run: Row) -> Row | None:
@@ -165,16 +167,16 @@ class Journal:
         for row in rows:
             row.setdefault("format_version", self.schema.version)
             replaced = self.find(row) or {}
-            row |= {name: replaced[name] for name in self._remarks if name in replaced}
+            row |= {name: replaced[name] for name in self._own if name in replaced}
             self.rows[self.schema.key_of(row)] = row
         if self._path is not None:
             with _opened(self._path, "a") as file:
-                _write(file, rows, self.schema, self._names)
+                _write(file, rows, self._names, self._own)
 
     def save(self) -> None:
         """Write every row as it now stands. A file that has gained none is left as it is."""
         if self._path is not None and self._has_grown:
-            write_rows(self._path, self.rows.values(), self.schema, self._names)
+            write_rows(self._path, self.rows.values(), self._names, self._own)
 
 
 @contextmanager

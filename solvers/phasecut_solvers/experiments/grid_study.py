@@ -14,10 +14,17 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 import numpy as np
 
-from ..backends import Solver
 from ..batches import Journal, Row, Runner, Schema, cell_of, open_journal, progress_bar
 from ..checks import Question
-from ..reports import TRIED_AGAIN, label_of, labels_among, listed, require_distinct
+from ..reports import (
+    TRIED_AGAIN,
+    Solvers,
+    label_of,
+    labels_among,
+    listed,
+    require_distinct,
+    still_stands,
+)
 from ..solving import resolve
 from ..support import InputError, PathLike, require_count, require_positive
 from .study_run import Recipe, digest_again, run_row
@@ -47,13 +54,13 @@ def study(
     grid: Mapping[str, Iterable[Any]],
     *,
     seeds: int | Iterable[int] = 20,
-    solvers: Sequence[str | Solver] | str | Solver = "auto",
+    solvers: Solvers = "auto",
     relaxations: Mapping[str, Callable[[Any], Any]] | None = None,
     output: PathLike | None = None,
     time_limit: float = 60.0,
     workers: int | None = None,
     scheduler: Any = None,
-    again: Sequence[str | Solver] | str | Solver = (),
+    again: Solvers = (),
     rank: int | None = None,
     block: str | Sequence[str] | None = None,
     side: str | None = None,
@@ -108,7 +115,7 @@ def study(
     if module is not None and module.__spec__ is None:  # a child could not import it
         cloudpickle.register_pickle_by_value(module)
     require_positive("time_limit", time_limit)
-    Question(rank, block, side)
+    Question(rank, block, side)  # so that a wrong one is refused before any run
     question = {"rank": rank, "block": block, "side": side}
     question = {name: value for name, value in question.items() if value is not None}
     shared = {"time_limit": float(time_limit), "question": _as_json("block", question or None)}
@@ -132,8 +139,11 @@ def study(
         open_journal(_table_in(output), schema) as journal,
     ):
         _require_the_same_problems(journal, runs, runner, output, progress)
-        missing = [run for run in runs if not _stands(journal.find(run[0]), repeated)]
-        jobs = [partial(run_row, *run, question) for run in missing]
+        jobs = [
+            partial(run_row, labels, recipe, solver, question)
+            for labels, recipe, solver in runs
+            if not still_stands(journal.find(labels), labels["solver"], repeated)
+        ]
         with progress_bar("study", len(runs), progress) as show:
             show(finished := len(runs) - len(jobs))
             for row in runner.results(jobs):
@@ -222,12 +232,6 @@ def _table_in(folder: PathLike | None) -> Path | None:
     return Path(folder, "rows.csv")
 
 
-def _stands(stored: Row | None, again: Sequence[str]) -> bool:
-    return (
-        stored is not None and stored["status"] not in TRIED_AGAIN and stored["solver"] not in again
-    )
-
-
 def _require_the_same_problems(
     journal: Journal,
     runs: Sequence[tuple[Row, Recipe, Any]],
@@ -235,7 +239,10 @@ def _require_the_same_problems(
     output: Any,
     is_shown: bool,
 ) -> None:
-    """Make each stored problem that is asked for again, since `make` may have been edited."""
+    """Make each stored problem that is asked for again, since `make` may have been edited.
+
+    All are checked before the first run, so that a study that is refused adds no row to the file.
+    """
     names = journal.schema.key[: journal.schema.key.index("solver")]
     for name in journal.header[: journal.header.index("seed")]:
         if name not in names:

@@ -50,7 +50,7 @@ def digest_again(row: Row, recipe: Recipe, crew: Crew) -> tuple[Row, str | None]
     """A stored row, and the digest that its problem has now, or None if that cannot be told."""
     with crew.member() as sandbox:
         outcome = recipe.made_in(sandbox, row["time_limit"])
-    if outcome.failure == "error":
+    if outcome.failure == "error":  # it could be made once, so `make` has changed
         return row, outcome.message
     return row, outcome.value and outcome.value["digest"]
 

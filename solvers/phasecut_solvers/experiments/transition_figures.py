@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..figures import STYLES, plain, tidy
+from ..figures import PALETTE, STYLES, plain, tidy
 from ..numerics import Array
 
 _MAPS_IN_A_ROW = 3
 # A cross this large, in square points, marks a cell whose runs are all undecided.
 _FULL_CROSS = 120.0
-_CROSS: dict[str, Any] = {"marker": "X", "facecolor": "#D55E00", "edgecolor": "white"}
+_CROSS: dict[str, Any] = {"marker": "X", "facecolor": PALETTE[1], "edgecolor": "white"}
 # Values that span this factor, and are more evenly spaced in their logarithms, are drawn so.
 _WIDE_RANGE = 10.0
 

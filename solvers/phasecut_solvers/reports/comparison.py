@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from numpy.typing import ArrayLike
 
-from ..backends import Solver
 from ..batches import Journal, Row, Runner, open_journal, reserved, write_rows
 from ..problems import SDP
 from ..solving import create, installed_names
 from ..support import InputError, PathLike, require_choice, require_count, require_positive
+from .comparison_columns import COLUMNS, SCHEMA, require_replaceable
+from .entrants import Solvers, labels_among, listed, require_distinct
 from .given_optima import Optima, add_optima, read_optima
-from .heats import Heats, label_of, scorer
-from .problem_sources import Source, open_problem
-from .suite import COLUMNS, SCHEMA, problems_in, require_replaceable
+from .heats import Heats, scorer
+from .problem_sources import Source, open_problem, problems_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,8 +26,6 @@ if TYPE_CHECKING:
 DEFAULT_TIERS = (1e-3, 1e-6)
 # These depend on the call, and not on the run.
 _OF_THE_CALL = ("both_ways", "known", "known_agrees")
-
-Solvers = Sequence[str | Solver] | str | Solver
 
 
 def compare(
@@ -155,48 +152,21 @@ def compare(
         if reference is not None:
             scorer(sdp, reference)  # so that a wrong one is refused before any run
         names = {"problem": Path(source).name if is_path else "", "digest": ""}
-        rows, _ = _raced(iter([(names, sdp)]), heats, presolve, Journal(SCHEMA, None))
+        rows, _ = _raced([(names, sdp)], heats, presolve, Journal(SCHEMA, None))
         add_optima(rows, known)
         if path is not None:
-            schema = replace(
-                SCHEMA, columns={**SCHEMA.columns, **dict.fromkeys(_OF_THE_CALL, object)}
-            )
-            write_rows(path, rows, schema, columns)
+            write_rows(path, rows, columns)
     table = _table(rows, columns)
     table.attrs |= {
         "curves": dict(enumerate(row["curve"] for row in rows)),
+        "remarks": dict(enumerate(row["remarks"] for row in rows)),
         "note": sdp.origin.note,
     }
     return table
 
 
-def listed(solvers: Solvers) -> list[str | Solver]:
-    """One solver or several, as a list."""
-    return [solvers] if isinstance(solvers, str | Solver) else list(solvers)
-
-
-def labels_among(again: Solvers, backends: Sequence[Solver]) -> list[str]:
-    """The labels of these solvers, each of which must be one of the back ends."""
-    labels = [label_of(backend) for backend in backends]
-    wanted = [each if each in labels else label_of(create(each)) for each in listed(again)]
-    for label in wanted:
-        if label not in labels:
-            raise InputError(
-                f"again: {label} is none of the solvers; choose from {', '.join(labels)}"
-            )
-    return [str(label) for label in wanted]
-
-
-def require_distinct(backends: Sequence[Solver]) -> None:
-    """Raise if two back ends would have the same rows in a stored table."""
-    names = [label_of(backend) for backend in backends]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"solvers: two are called {name}; give each a name of its own")
-
-
 def _raced(
-    problems: Iterator[tuple[Row, SDP]], heats: Heats, presolve: bool | str, journal: Journal
+    problems: Iterable[tuple[Row, SDP]], heats: Heats, presolve: bool | str, journal: Journal
 ) -> tuple[list[Row], int]:
     """The rows of every problem, and the number of runs that the journal lacked."""
     stored = journal.rows.values()
@@ -218,6 +188,7 @@ def _raced(
 
 def _is_open_after_presolve(sdp: SDP) -> bool:
     """Whether there is a presolve, and it leaves the solvers something to do."""
+    # With patterns, a large sparse matrix is never made whole, which might not fit in memory.
     presolved = sdp.posed(takes_patterns=True, presolve=True).presolved
     return presolved is not None and presolved.infeasible_ray is presolved.unbounded_ray is None
 

@@ -28,7 +28,7 @@ def convergence_figure(table: pd.DataFrame, curves: Mapping[Hashable, ArrayLike]
     styles = styles_of(table["label"])
     for label, rows in table.dropna(subset="gap").groupby("label", sort=False):
         style = styles[str(label)]
-        seconds = rows["build_time"] + rows["solve_time"]
+        seconds = rows["spent"]
         times, gaps = np.reshape(curves[rows["gap"].idxmin()], (-1, 2)).T
         accuracy.plot(times, np.maximum(gaps, FLOOR), **(style | {"marker": "", "linewidth": 1}))
         accuracy.plot(seconds, rows["gap"].clip(lower=FLOOR), **(style | {"linestyle": ""}))

@@ -3,23 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..problems import DIMACS
 from ..support import InputError
-from .comparison_scores import labels, over_the_best, seconds_to_solve
-from .suite import PROVED_SINCE
+from .comparison_columns import PROVED_SINCE, SCHEMA
+from .comparison_scores import over_the_best
 
 _REQUIRED = ("solver", "reached", "status", "solve_time")
-# A column that is absent is taken to be empty. An empty cell is "", NaN or False, by its kind.
-_WORDS = (
-    *("problem", "digest", "solver", "options", "formulation", "status", "claimed_status"),
-    *("verdict", "message", "settings", "blas", "best_status", "version", "machine", "date"),
-)
-_NUMBERS = (
-    *("format_version", "size", "tier", "time_limit", "threads", "repeats", "iterations"),
-    *("value", "low", "high", "best_low", "best_high", "known", "gap", "distance", *DIMACS),
-    *("rank", "ser", "build_time", "solve_time", "peak_memory_mb"),
-)
-_SWITCHES = ("reached", "presolve", "both_ways")
+# The type of each column. An absent one is taken to be empty: "", NaN or False, by its type.
+_TYPES = {**SCHEMA.columns, "known": float, "both_ways": bool}
 # Of two findings about one problem, the earlier of these says more.
 _FINDINGS = ("infeasible", "unbounded", "optimal")
 
@@ -33,18 +23,23 @@ def scored_runs(table: pd.DataFrame) -> pd.DataFrame:
         The solver with its options. No two runs have the same problem, tier and label.
     heading
         The label, with the tier if there are several.
+    spent
+        The seconds to build and solve.
     seconds, ratio
-        The time to solve, and that over the fastest solver's. Both are infinite for a failure.
+        The same, and that over the fastest solver's. Both are infinite unless the run reached its
+        tier within the limit.
     """
     _require_a_comparison(table)
     runs = pd.DataFrame(table).reset_index(drop=True)
-    runs = runs.reindex(columns=[*_WORDS, *_NUMBERS, *_SWITCHES, "known_agrees"])
+    runs = runs.reindex(columns=[*_TYPES, "known_agrees"]).astype({"known_agrees": "boolean"})
     runs.attrs = {}
-    for name in _WORDS:
-        runs[name] = ["" if pd.isna(cell) else str(cell) for cell in runs[name]]
-    runs = runs.astype(dict.fromkeys(_NUMBERS, float) | {"known_agrees": "boolean"})
-    for name in _SWITCHES:
-        runs[name] = runs[name].astype("boolean").fillna(False).astype(bool)
+    for name, kind in _TYPES.items():
+        if kind is str:
+            runs[name] = ["" if pd.isna(cell) else str(cell) for cell in runs[name]]
+        elif kind is bool:
+            runs[name] = runs[name].astype("boolean").fillna(False).astype(bool)
+        else:
+            runs[name] = runs[name].astype(float)
     runs["repeats"] = runs["repeats"].fillna(1)
 
     _require_equal_terms(runs)
@@ -53,11 +48,14 @@ def scored_runs(table: pd.DataFrame) -> pd.DataFrame:
     runs = runs.assign(**_best_findings(runs, version >= PROVED_SINCE))
 
     contest = [runs["problem"], runs["tier"].fillna(0)]
-    runs["label"] = _numbered(labels(runs), runs.groupby([*contest, labels(runs)]).cumcount())
+    labels = _labels(runs)
+    runs["label"] = _numbered(labels, runs.groupby([*contest, labels]).cumcount())
     runs["heading"] = runs["label"]
     if runs["tier"].nunique(dropna=False) > 1:
         runs["heading"] += [" " + aim_in_words(tier) for tier in runs["tier"]]
-    runs["seconds"] = seconds_to_solve(runs)
+    runs["spent"] = runs["build_time"].fillna(0) + runs["solve_time"]
+    is_late = runs["spent"] > runs["time_limit"]
+    runs["seconds"] = runs["spent"].where(runs["reached"] & ~is_late, np.inf)
     runs["ratio"] = over_the_best(runs["seconds"], contest)
     return runs
 
@@ -85,7 +83,7 @@ def _require_a_comparison(table: object) -> None:
 
 def _require_equal_terms(runs: pd.DataFrame) -> None:
     """A folder's file keeps the runs of every call, which one table must not mix."""
-    run = [runs["problem"], runs["tier"].fillna(0), labels(runs)]
+    run = [runs["problem"], runs["tier"].fillna(0), _labels(runs)]
     differences = {name: runs[name].nunique() for name in ("time_limit", "threads")}
     differences["digest"] = runs.groupby("problem")["digest"].nunique().max()
     differences["presolve"] = runs["presolve"].groupby(run).nunique().max()
@@ -95,6 +93,14 @@ def _require_equal_terms(runs: pd.DataFrame) -> None:
                 f"table: its runs differ in {name!r}, and so were not on equal terms. Select some "
                 "of them, or call `compare` again with the same output, to get those that fit"
             )
+
+
+def _labels(runs: pd.DataFrame) -> pd.Series:
+    """Each row's solver with its options, as in "bcd:sweeps=100", for headings and legends."""
+    whole = (runs["solver"] + ":" + runs["options"]).str.removesuffix(":")
+    # A program's command is long, and is left out where its name is enough.
+    is_alone = whole.groupby(runs["solver"]).transform("nunique") == 1
+    return whole.mask(is_alone & whole.str.contains("command=", regex=False), runs["solver"])
 
 
 def _numbered(names: pd.Series, earlier: pd.Series) -> list[str]:

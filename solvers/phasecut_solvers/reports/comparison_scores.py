@@ -1,4 +1,4 @@
-"""The measures by which runs are scored: seconds, mean times, and ratios to the fastest."""
+"""The measures by which runs are scored: mean times, and ratios to the fastest."""
 
 from __future__ import annotations
 
@@ -11,22 +11,6 @@ if TYPE_CHECKING:
 
 #: Seconds added to each time in a geometric mean, so that trivial runs do not rule it.
 SHIFT = 0.1
-
-
-def labels(table: pd.DataFrame) -> pd.Series:
-    """Each row's solver with its options, as in "bcd:sweeps=100", for headings and legends."""
-    options = table["options"].fillna("") if "options" in table else ""
-    whole = (table["solver"] + ":" + options).str.removesuffix(":")
-    # A program's command is long, and is left out where its name is enough.
-    is_alone = whole.groupby(table["solver"].to_numpy()).transform("nunique") == 1
-    return whole.mask(is_alone & whole.str.contains("command=", regex=False), table["solver"])
-
-
-def seconds_to_solve(table: pd.DataFrame) -> pd.Series:
-    """Each run's time to build and solve; infinite unless it reached its tier within the limit."""
-    seconds = table["build_time"].fillna(0) + table["solve_time"]
-    is_late = seconds > table["time_limit"]
-    return seconds.where(table["reached"] & ~is_late, np.inf)
 
 
 def shifted_geometric_mean(seconds: pd.Series, shift: float = SHIFT) -> float:

@@ -17,7 +17,7 @@ from .latex_sheets import latex_profile
 from .sheets import Cell, Column, Document, Sheet
 
 _WITHOUT_PRESOLVE = "\N{DAGGER}"
-_NO_OPTIMUM = ("infeasible", "unbounded")
+NO_OPTIMUM = ("infeasible", "unbounded")
 # A table shows the profile at these factors of the fastest time.
 _FACTORS = (1, 2, 5, 10, 100)
 _NOT_RUN = "not run"
@@ -45,17 +45,17 @@ _FAILURES = {
 }
 
 
-def number_in_words(value: Any, form: str) -> str:
+def _number_in_words(value: Any, form: str) -> str:
     """A number in this format, or a dash if it is missing."""
     return "-" if pd.isna(value) else format(value, form)
 
 
 def numbers_column(heading: str, values: Iterable[Any], form: str) -> Column:
     """A column of numbers in this format."""
-    return Column.of(heading, [number_in_words(each, form) for each in values], holds_numbers=True)
+    return Column.of(heading, [_number_in_words(each, form) for each in values], holds_numbers=True)
 
 
-def aim_in_a_phrase(tier: float) -> str:
+def _aim_in_a_phrase(tier: float) -> str:
     """What the solvers were asked for, to follow a word such as "seconds"."""
     return "with each solver's own settings" if np.isnan(tier) else f"to an error of {tier:g}"
 
@@ -76,7 +76,7 @@ def grid_sheets(runs: pd.DataFrame) -> Document:
             for label in grid
         ]
         shown += [cell.text for column in times for cell in column.cells]
-        caption = f"Seconds {aim_in_a_phrase(tier)}, or why a run failed."
+        caption = f"Seconds {_aim_in_a_phrase(tier)}, or why a run failed."
         beside = [_names(grid.index)]
         if len(tiers) == 1:
             beside, caption = about, f"{caption} {optimum}"
@@ -97,7 +97,7 @@ def _problem_columns(facts: pd.DataFrame) -> list[Column]:
         columns.append(numbers_column("size", facts["size"].astype(object), "d"))
     proved = zip(facts["best_status"], facts["best_low"], facts["best_high"], strict=True)
     optima = [
-        status if status in _NO_OPTIMUM else interval_in_words(low, high)
+        status if status in NO_OPTIMUM else interval_in_words(low, high)
         for status, low, high in proved
     ]
     columns.append(Column.of("proved optimum", optima, holds_numbers=True))
@@ -110,7 +110,7 @@ def _problem_columns(facts: pd.DataFrame) -> list[Column]:
 
 def known_in_words(value: float) -> str:
     """A known optimum with the digits that it was given."""
-    return number_in_words(value, ".15g")
+    return _number_in_words(value, ".15g")
 
 
 def is_ruled_out(rows: pd.DataFrame) -> pd.Series:
@@ -128,11 +128,11 @@ def _run_cells(runs: pd.DataFrame) -> pd.Series:
 def _outcome(run: Any) -> str:
     if np.isfinite(run.seconds):
         # An answer that there is no optimum must not pass for a value that was found.
-        is_news = run.claimed_status in _NO_OPTIMUM and run.claimed_status != run.best_status
+        is_news = run.claimed_status in NO_OPTIMUM and run.claimed_status != run.best_status
         return f"claims {run.claimed_status}, " * is_news + f"{run.seconds:.3f}"
     if run.reached:
         return "too late"
-    if run.claimed_status in _NO_OPTIMUM:
+    if run.claimed_status in NO_OPTIMUM:
         return f"claims {run.claimed_status}"
     if run.gap <= run.tier < run.distance:
         return "wrong value"
@@ -187,7 +187,7 @@ def scores_sheet(runs: pd.DataFrame) -> Sheet:
     scores = pd.concat([part for _, part in by_tier(scoreboard(runs))])
     has_rivals = scores["solver"].nunique() > 1
     means = [
-        Cell(number_in_words(mean, ".3f"), bool(has_rivals and solved and scaled == 1))
+        Cell(_number_in_words(mean, ".3f"), bool(has_rivals and solved and scaled == 1))
         for mean, scaled, solved in scores[["mean_time", "scaled", "solved"]].to_numpy()
     ]
     solved = [f"{row.solved} of {row.problems}" for row in scores.itertuples()]
@@ -206,7 +206,7 @@ def scores_sheet(runs: pd.DataFrame) -> Sheet:
     return Sheet(columns, caption, best="the best")
 
 
-def profile_sheet(runs: pd.DataFrame) -> Sheet:
+def _profile_sheet(runs: pd.DataFrame) -> Sheet:
     """The performance profile at a few factors."""
     profile = performance_profile(pd.concat([part for _, part in by_tier(runs)]), _FACTORS)
     columns = [Column.of("solver", list(profile.columns))]
@@ -258,7 +258,7 @@ def _recorded(texts: pd.Series) -> list[str]:
 
 def all_sheets(runs: pd.DataFrame) -> Document:
     """Every table for a paper, with its notes."""
-    return [*grid_sheets(runs), scores_sheet(runs), profile_sheet(runs), conditions_sheet(runs)]
+    return [*grid_sheets(runs), scores_sheet(runs), _profile_sheet(runs), conditions_sheet(runs)]
 
 
 def profiles_in_latex(runs: pd.DataFrame) -> list[str]:
@@ -272,5 +272,5 @@ def profiles_in_latex(runs: pd.DataFrame) -> list[str]:
         for label, shares in profile.items():
             corners = pd.concat([shares.iloc[:-1].drop_duplicates(), shares.iloc[-1:]])
             curves[str(label)] = list(zip(corners.index, corners, strict=True))
-        figures.append(latex_profile(curves, f"The performance profile {aim_in_a_phrase(tier)}."))
+        figures.append(latex_profile(curves, f"The performance profile {_aim_in_a_phrase(tier)}."))
     return figures

@@ -9,6 +9,7 @@ from ..support import html_folded
 from .comparison_numbers import problem_facts
 from .comparison_runs import scored_runs
 from .comparison_sheets import (
+    NO_OPTIMUM,
     conditions_sheet,
     grid_sheets,
     is_ruled_out,
@@ -73,7 +74,7 @@ def printout(table: pd.DataFrame, *, details: bool = False) -> Document:
         brief.append(_without_presolve(runs))
         more = grid_sheets(runs) if details else []
     else:
-        brief = [*_answer(runs), _fastest(runs), *_each_run(runs), *_remarks(runs)]
+        brief = [*_answer(runs), _fastest(runs), *_each_run(runs), *_remarks(table, runs)]
         more = _errors_and_costs(runs) if details else []
     parts: Document = [_nothing_was_run(table), *brief, _presolve_advice(runs)]
     parts.append(table.attrs.get("note", ""))
@@ -95,7 +96,7 @@ def _answer(runs: pd.DataFrame) -> list[str]:
     """What is proved of one problem's optimum, and whether the known one agrees."""
     facts = problem_facts(runs)
     best = facts.iloc[0]
-    if best["best_status"] in ("infeasible", "unbounded"):
+    if best["best_status"] in NO_OPTIMUM:
         proved = f"The problem is {best['best_status']}, by a certificate that is proved."
     else:
         clause = bounds_in_a_clause("the optimum", best["best_low"], best["best_high"])
@@ -149,7 +150,7 @@ def _each_run(runs: pd.DataFrame) -> Document:
     distance, score = ([name] if runs[name].notna().any() else [] for name in ("distance", "ser"))
     names = ["formulation", "tier", "reached", "status", *estimate, "gap", *distance]
     names += ["rank", "verdict", *score, "spent"]
-    sheet = _shown(runs.assign(spent=runs["build_time"].fillna(0) + runs["solve_time"]), names)
+    sheet = _shown(runs, names)
     meaning = "Distance is how far a run's value lies outside the proved interval, relatively."
     return [sheet, meaning] if distance else [sheet]
 
@@ -180,17 +181,15 @@ def _shown(runs: pd.DataFrame, names: list[str]) -> Sheet:
     return Sheet(columns)
 
 
-def _remarks(runs: pd.DataFrame) -> list[str]:
+def _remarks(table: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
     """Why some solvers gave nothing or ran otherwise, and whether there was a presolve."""
-    has_failed = runs["gap"].isna()
-    has_note = ~has_failed & runs["message"].str.contains(
-        "fallback settings|auto chose|auto began|repeats fell short"
-    )
-    remarks = [
-        f"{run.label}: {run.status}: {run.message}".removesuffix(": ")
-        for run in runs[has_failed].itertuples()
-    ]
-    remarks += [f"{run.label}: {run.message}" for run in runs[has_note].itertuples()]
+    noted = table.attrs.get("remarks", {})
+    remarks = []
+    for row, run in zip(table.index, runs.itertuples(), strict=True):
+        if pd.isna(run.gap):
+            remarks.append(f"{run.label}: {run.status}: {run.message}".removesuffix(": "))
+        elif noted.get(row):
+            remarks.append(f"{run.label}: {'; '.join(noted[row])}")
     return [*dict.fromkeys(remarks), " ".join([presolve_in_words(runs), *presolve_legend(runs)])]
 
 

@@ -17,18 +17,14 @@ from ..problems import SDP, SMALL_ERROR, Certificate, Solution, Status
 from ..relaxations import Rounding, relaxation_to_round
 from ..solving import distinguishing_text, settings_text
 from ..support import InputError, watching
+from .comparison_columns import SCHEMA
+from .entrants import label_of, still_stands
 from .referee import judge_rows, refereed
-from .suite import SCHEMA, TRIED_AGAIN
 from .trial import Trial, run_trial
 
 # A process reuses the memory that it has freed, which hides what its next run needs. So it is
 # replaced after a run that has made it grow by this many bytes.
 _MOST_GROWTH = 1e7
-
-
-def label_of(backend: Solver) -> str:
-    """A back end's name with what tells it from its namesakes, as in "bcd:sweeps=100"."""
-    return f"{backend.name}:{distinguishing_text(backend)}".removesuffix(":")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +57,8 @@ class Heats:
             run = shared | {"solver": backend.name, "options": distinguishing_text(backend)}
             run |= {"tier": math.nan if tier is None else tier, "presolve": presolve}
             stored = journal.find(run)
-            if stored is not None and self._stands(stored, backend):
+            label = label_of(backend)
+            if still_stands(stored, label, self.again) and stored["repeats"] >= self.repeats:
                 rows.append(stored)
             else:
                 rows.append(run)
@@ -69,8 +66,8 @@ class Heats:
 
         if missing:
             replaced = {SCHEMA.key_of(run) for run, _, _ in missing}
-            stored_rows = (row for key, row in journal.rows.items() if key not in replaced)
-            others = [row for row in stored_rows if row["digest"] == names["digest"]]
+            kept = (row for key, row in journal.rows.items() if key not in replaced)
+            others = [row for row in kept if row["digest"] == names["digest"]]
             (referee,) = runner.results(
                 [partial(refereed, sdp, self.time_limit, self.memory_limit)]
             )
@@ -83,10 +80,6 @@ class Heats:
         ways = [rows[k : k + len(presolves)] for k in range(0, len(rows), len(presolves))]
         best = [min(each, key=_shortcomings) | {"both_ways": len(each) > 1} for each in ways]
         return best, len(missing)
-
-    def _stands(self, stored: Row, backend: Solver) -> bool:
-        is_wanted_again = stored["status"] in TRIED_AGAIN or label_of(backend) in self.again
-        return not is_wanted_again and stored["repeats"] >= self.repeats
 
     def _run(
         self,
@@ -118,7 +111,7 @@ class Heats:
         row |= trial_row(trial, tier, self.reference) | where_and_when()
         row |= {"format_version": SCHEMA.version, "repeats": self.repeats}
         row |= {"settings": settings_text(trial.backend or backend), "version": version_of(backend)}
-        row["curve"] = _curve(trial.solution)
+        row |= {"curve": _curve(trial.solution), "remarks": trial.remarks}
         return row
 
 
@@ -147,7 +140,7 @@ def trial_row(trial: Trial, tier: float | None, reference: ArrayLike | None) -> 
         "status": str(trial.status),
         "solve_time": trial.seconds,
         "peak_memory_mb": trial.memory / 1e6,
-        "message": trial.message,
+        "message": "; ".join(filter(None, [trial.message, *trial.remarks])),
         "blas": trial.blas,
     }
     solution = trial.as_refereed

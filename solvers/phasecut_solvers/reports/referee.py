@@ -12,7 +12,7 @@ from ..problems import SDP, SMALL_ERROR, Certificate, Proved, Status
 from ..proofs import Interval
 from ..solving import solve
 from ..support import watching
-from .suite import PROVED_SINCE
+from .comparison_columns import PROVED_SINCE
 from .trial import CHECK_SECONDS
 
 
@@ -39,16 +39,19 @@ def judge_rows(rows: Sequence[Row], sdp: SDP, referee: Certificate) -> None:
         if row["format_version"] >= PROVED_SINCE:
             best = _narrowed(best, row.get("low"), row.get("high"))
 
-    if best.low == best.high and math.isinf(best.low):
-        is_infeasible = (best.low > 0) != sdp.origin.maximises
-        status = Status.INFEASIBLE if is_infeasible else Status.UNBOUNDED
-    else:
-        status = Status.OPTIMAL if best.has_met(referee.zero_tolerance) else Status.UNPROVED
+    status = _status_of(best, sdp.origin.maximises, referee.zero_tolerance)
     for row in rows:
         row |= {"best_low": best.low, "best_high": best.high, "best_status": str(status)}
         value = row.get("value", math.nan)
         row["distance"] = value if math.isnan(value) else best.distance_to(value, referee.size)
         row["reached"] = bool(row["reached"]) and not row["distance"] > _allowed_distance(row)
+
+
+def _status_of(best: Interval, maximises: bool, zero_tolerance: float) -> Status:
+    """What an interval says of the problem. `Certificate.status` judges an answer too."""
+    if best.low == best.high and math.isinf(best.low):
+        return Status.INFEASIBLE if (best.low > 0) != maximises else Status.UNBOUNDED
+    return Status.OPTIMAL if best.has_met(zero_tolerance) else Status.UNPROVED
 
 
 def _narrowed(best: Interval, low: float | None, high: float | None) -> Interval:
@@ -60,6 +63,7 @@ def _narrowed(best: Interval, low: float | None, high: float | None) -> Interval
 
 
 def _allowed_distance(row: Row) -> float:
+    """How far from the interval its value may lie. A run without a tier has NaN for one."""
     if row["tier"] > 0:
         return float(row["tier"])
     return math.inf if row["status"] == Status.OPTIMAL else SMALL_ERROR

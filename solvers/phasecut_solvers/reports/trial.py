@@ -9,7 +9,7 @@ makes with those settings.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..backends import Solver, blas_of, fallbacks_of, formulation_of, load_for, warm_up
 from ..problems import DIMACS, SDP, SMALL_ERROR, Proved, Solution, Status
@@ -72,6 +72,8 @@ class Trial:
     limit: float = math.nan
     #: What the referee, and the race's earlier runs of this back end, have proved.
     known: Proved = field(default_factory=Proved)
+    #: What the race has to say of the run. `message` is the back end's own word.
+    notes: tuple[str, ...] = ()
 
     @property
     def error(self) -> float:
@@ -116,9 +118,11 @@ class Trial:
         """Whether it ran out of time or memory, which other settings are unlikely to mend."""
         return self.status in ("timeout", "memory", Status.TIME_LIMIT)
 
-    def noting(self, note: str) -> "Trial":
-        """The same, with one more remark in its message."""
-        return replace(self, message=f"{self.message}; {note}".removeprefix("; "))
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Which back end "auto" chose, if it ran, and then the race's notes."""
+        choice = self.solution and self.solution.choice
+        return (choice, *self.notes) if choice else self.notes
 
 
 def run_trial(
@@ -159,8 +163,8 @@ def run_trial(
     def run(aimed: Solver, limit: float = time_limit) -> Trial:
         nonlocal known
         record = Record(sdp, tolerance=asked_tolerance(backend))
-        terms = _Conditions(limit, memory, presolve, has_referee=refereed is not None)
-        trial = _solved_in(sandbox, record, aimed, terms)
+        terms = {"presolve": presolve, "has_referee": refereed is not None}
+        trial = _solved_in(sandbox, record, aimed, limit, memory, **terms)
         growths.append(trial.memory)
         if trial.solution is not None:
             known = known.joined(trial.solution.certificate.proved)
@@ -179,12 +183,11 @@ def _median_of(run: Callable[..., Trial], first: Trial, repeats: int, tier: floa
         return first
     trials = [first, *(run(first.backend, first.limit) for _ in range(repeats - 1))]
     median = sorted(trials, key=lambda trial: (trial.error > tier, trial.seconds))[repeats // 2]
-    if median.status == first.status:
-        median = replace(median, message=first.message)
     short = sum(trial.error > tier for trial in trials)
-    return (
-        median.noting(f"{short} of {repeats} repeats fell short") if 0 < short < repeats else median
-    )
+    notes = first.notes
+    if 0 < short < repeats:
+        notes += (f"{short} of {repeats} repeats fell short",)
+    return replace(median, notes=notes)
 
 
 def _best_settings(run: Callable[..., Trial], backend: Solver, tier: float) -> Trial:
@@ -195,7 +198,7 @@ def _best_settings(run: Callable[..., Trial], backend: Solver, tier: float) -> T
             break
         trial = _least_time(run, _least_work(run, fallback, tier), tier)
         if trial.error < best.error:
-            best = trial.noting(f"with its fallback settings {settings}")
+            best = replace(trial, notes=(f"with its fallback settings {settings}",))
     return best
 
 
@@ -272,18 +275,18 @@ def _warm_up_in(sandbox: Sandbox, sdp: SDP, backend: Solver, time_limit: float) 
         return sandbox.call(blas_of, backend, time_limit=_WARM_UP_SECONDS).value or ""
 
 
-class _Conditions(NamedTuple):
-    """The terms of one run."""
-
-    seconds: float
-    memory: float
-    presolve: bool
-    has_referee: bool
-
-
-def _solved_in(sandbox: Sandbox, record: Record, backend: Solver, terms: _Conditions) -> Trial:
+def _solved_in(
+    sandbox: Sandbox,
+    record: Record,
+    backend: Solver,
+    seconds: float,
+    memory: float,
+    *,
+    presolve: bool,
+    has_referee: bool,
+) -> Trial:
     """Make the runs of one solve in the sandbox, and check each outside, off its clock."""
-    sdp, (seconds, memory, presolve, has_referee) = record.sdp, terms
+    sdp = record.sdp
     outcomes: list[Outcome] = []
 
     def run(plan: Plan) -> Run:
@@ -310,5 +313,4 @@ def _solved_in(sandbox: Sandbox, record: Record, backend: Solver, terms: _Condit
     if all(outcome.failure for outcome in outcomes):
         return Trial(str(outcomes[-1].failure), outcomes[-1].message, **measured)
     by_name = dict(zip(DIMACS, errors, strict=False))
-    trial = Trial(solution.status, solution.message, solution, by_name, **measured)
-    return trial.noting(solution.choice) if solution.choice else trial
+    return Trial(solution.status, solution.message, solution, by_name, **measured)

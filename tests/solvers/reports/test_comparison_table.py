@@ -92,3 +92,11 @@ def test_the_figure_shows_the_printed_means(rows):
 def test_the_legend_keeps_a_name_that_starts_with_an_underscore(rows):
     legend = comparison_figure(rows({}, problem="a", solver="_mine")).axes[0].get_legend()
     assert [text.get_text().strip() for text in legend.get_texts()] == ["_mine: 1"]
+
+
+def test_no_two_solvers_share_a_colour(rows):
+    names = ["ipm", "bcd", "scs", *(f"mine-{k}" for k in range(7))]
+    figure = comparison_figure(rows(*({"solver": name} for name in names), problem="a"))
+    curves = figure.axes[0].get_legend().get_lines()
+    assert len({curve.get_color() for curve in curves}) == len(names)
+    assert len({bar.get_facecolor() for bar in figure.axes[1].patches}) == len(names)

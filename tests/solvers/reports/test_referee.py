@@ -142,3 +142,15 @@ def test_a_file_is_held_to_what_it_says_and_not_to_its_repair():
     Path("seven.sol").write_text("1 1 1\n" + "".join(entries))
     solution = ps.read_solution("seven.sol", ps.UnitDiagonalSDP(1 - np.eye(3)))
     assert (solution.status, "misses its constraints" in str(solution)) == ("inaccurate", True)
+
+
+def test_the_printout_has_the_races_remarks_and_not_a_solvers_own_words():
+    class Chatty(ps.IPM):
+        name = "chatty"
+
+        def run(self, sdp, time_limit):
+            return replace(super().run(sdp, time_limit), message="I need no fallback settings")
+
+    table = ps.compare(EIGENVALUE, ["auto", Chatty()], tiers=())
+    assert "auto: auto chose ipm because" in str(table)
+    assert ("I need no" in str(table), "I need no" in table["message"][1]) == (False, True)

@@ -1,18 +1,12 @@
-"""The problems of a folder, and the table in which a comparison keeps its runs."""
+"""The columns of a comparison, and the form in which its file keeps them."""
 
-import hashlib
-import re
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..batches import Schema
-from ..problems import DIMACS, SDP
+from ..problems import DIMACS
 from ..support import InputError
-from .problem_sources import open_problem
 
-#: These say more of the machine than of the solver, so a resumed table tries them again.
-TRIED_AGAIN = ("unavailable", "refused", "memory", "crash", "error")
 #: Before this version of a row, its interval was not always proved. This one added `settings`.
 PROVED_SINCE = 3
 
@@ -45,36 +39,6 @@ SCHEMA = Schema(
         **{"presolve": "False", "repeats": "1"},
     },
 )
-
-
-def problems_in(
-    folder: Path, kind: str | None, skip: Path | None
-) -> Iterator[tuple[dict[str, str], SDP]]:
-    """Each problem under a folder, with its name and digest. Other files are named and skipped."""
-    found = False
-    for path in sorted(path for path in folder.rglob("*") if not path.is_dir()):
-        relative = path.relative_to(folder)
-        is_hidden = any(part.startswith(".") for part in relative.parts)
-        if is_hidden or (skip is not None and path.resolve() == skip.resolve()):
-            continue
-        try:
-            if not path.is_file():
-                raise InputError(f"{path}: it is a link to nothing, or no ordinary file")
-            sdp = open_problem(path, kind)
-        except (InputError, OSError) as error:
-            warnings.warn(_printable(f"Skipped {error}"), stacklevel=4)
-            continue
-        found = True
-        digest = hashlib.sha256(path.read_bytes() + (kind or "").encode())
-        yield {"problem": _printable(relative.as_posix()), "digest": digest.hexdigest()[:16]}, sdp
-    if not found:
-        raise InputError(f"{folder}: holds no problem that can be read")
-
-
-def _printable(name: str) -> str:
-    """A file's name with its control characters, and any bytes that are no UTF-8, escaped."""
-    text = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return re.sub("[\x00-\x1f\x7f]", lambda control: f"\\x{ord(control[0]):02x}", text)
 
 
 def require_replaceable(path: Path, columns: Sequence[str]) -> None:
