@@ -74,8 +74,12 @@ def document_of(program: RationalProgram, argument: Argument, margin: float = 0.
     # An SDPA file's primal maximises our gain, and its dual minimises minus our gain.
     interval = (low, high) if own is Party.PRIMAL else (-high, -low)
     faces, face = _steps(program, other, argument.faces, {})
-    bound, _ = _steps(program, other, _listed(argument.bound), face)
-    point, _ = _steps(program, own, _listed(argument.point), {})
+    rays, _ = _steps(program, own, argument.rays, {})
+    bound = point = None
+    if argument.bound is not None:
+        (bound,), _ = _steps(program, other, (argument.bound,), face)
+    if argument.point is not None:
+        (point,), _ = _steps(program, own, (argument.point,), {})
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -84,14 +88,10 @@ def document_of(program: RationalProgram, argument: Argument, margin: float = 0.
         "side": str(own),
         "interval": [str(end) for end in interval],
         "faces": faces,
-        "bound": next(iter(bound), None),
-        "point": next(iter(point), None),
-        "rays": _steps(program, own, argument.rays, {})[0],
+        "bound": bound,
+        "point": point,
+        "rays": rays,
     }
-
-
-def _listed(member: Vector | None) -> tuple[Vector, ...]:
-    return () if member is None else (member,)
 
 
 def _shortened(low: Exact, high: Exact, margin: Fraction) -> tuple[Exact, Exact]:
@@ -99,9 +99,8 @@ def _shortened(low: Exact, high: Exact, margin: Fraction) -> tuple[Exact, Exact]
     low, high = low - margin, high + margin
     ends = [end for end in (low, high) if isinstance(end, Fraction)]
     width = ends[1] - ends[0] if len(ends) == 2 else Fraction()
-    unit = (
-        width or max((abs(end) for end in ends), default=width) / 2**_LONGEST_BOUND or Fraction(1)
-    )
+    size = max(map(abs, ends), default=Fraction())
+    unit = width or size / 2**_LONGEST_BOUND or Fraction(1)
     digits = math.log10(unit.numerator) - math.log10(unit.denominator)
     step = Fraction(10) ** (math.floor(digits) - _SPARE_DIGITS)
 

@@ -41,7 +41,7 @@ def _idle_diagonals(spaces: Subspaces) -> list[Vector]:
         return []
     (cost,) = costs
     used = set(keys_of(row for row in spaces.rows if row is not cost))
-    diagonal = ((k, i, i) for k, order in spaces.orders.items() if k >= 0 for i in range(order))
+    diagonal = ((k, i, i) for k, order in spaces.own_orders.items() for i in range(order))
     gains = {key: -cost.get(key, 0) / cost[Party.DUAL.weight] for key in diagonal}
     idle = (key for key in gains if key not in used and gains[key] >= 0)
     return [{key: fmpq(1), Party.PRIMAL.gain: gains[key]} for key in idle]

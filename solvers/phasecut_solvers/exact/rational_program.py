@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from flint import fmpq
 
 from ..numerics import Array
-from ..problems import SDP, FloatReading, GivenFloats, StandIns
+from ..problems import SDP, GivenFloats, StandIns, Table, as_typed
 from .checker import SdpaProblem
-from .rationals import Key, Vector, combined, copies_of, fraction, rational
+from .rationals import Key, Orders, Vector, combined, copies_of, fraction, rational
 from .subspaces import KAPPA, LABEL, TAU, Party, Subspaces
 
 # A number that is larger than any float is shown as this.
@@ -22,13 +22,22 @@ _LARGEST = rational(1e300)
 class RationalProgram:
     """Each free variable is a difference, and each other cone a real matrix or a list of scalars.
 
-    Attributes
+    Parameters
     ----------
     sdp : SDP
+    is_as_typed : bool
+        Read a float as the short decimal or fraction that rounds to it, if there is one.
+    in_floats : bool
+        Round each number to a float, as a proof may ask.
+
+    Attributes
+    ----------
     party : Party
         The side of the standard form that is the user's problem.
     is_given : bool
         Whether these are the user's own numbers. If not, they are floats that we have rounded.
+    is_text : bool
+        Whether they are a file's decimals.
     numbers : str
         "floats" if all are floats and no text gave them, and otherwise "written".
     spaces : Subspaces
@@ -37,9 +46,8 @@ class RationalProgram:
         The block that stands for each of the problem's semidefinite cones.
     """
 
-    def __init__(self, sdp: SDP, read: FloatReading = Fraction, *, in_floats: bool = False) -> None:
-        """With `in_floats`, each number is then rounded to a float, as a proof may ask."""
-        self.sdp = sdp
+    def __init__(self, sdp: SDP, *, is_as_typed: bool = False, in_floats: bool = False) -> None:
+        self.sdp, self.is_as_typed = sdp, is_as_typed
         self.party = Party.DUAL if sdp.origin.dualised else Party.PRIMAL
         program = sdp.program
         given = sdp.given or GivenFloats(program.rows, program.rhs)
@@ -50,13 +58,24 @@ class RationalProgram:
         orders = [
             n for cone in cones for n in ([cone.order] if cone.is_matrix else [1] * cone.order)
         ]
-        self._first_blocks = np.cumsum(
-            [0, *(1 if cone.is_matrix else cone.order for cone in cones)]
-        )
+        block_counts = (1 if cone.is_matrix else cone.order for cone in cones)
+        self._first_blocks = np.cumsum([0, *block_counts])
         firsts = zip(self._stand_ins.numbers, self._first_blocks.tolist(), strict=False)
         self.block_of = {k: block for k, block in firsts if program.cones[k].is_matrix}
 
-        table = given.table(read)
+        rows = self._rows_of(given.table(as_typed if is_as_typed else Fraction))
+        floats = [{key: rational(float(value)) for key, value in row.items()} for row in rows]
+        are_floats = in_floats or (floats == rows and not given.is_text)
+        self.numbers = "floats" if are_floats else "written"
+        rows = floats if in_floats else rows
+        rows[0][KAPPA] = fmpq(1)
+        labelled = ({**row, (LABEL, k, k): fmpq(1)} for k, row in enumerate(rows))
+        rows = [{key: value for key, value in row.items() if value} for row in labelled]
+        self.spaces = Subspaces({TAU[0]: 1, KAPPA[0]: 1, **dict(enumerate(orders))}, rows)
+
+    def _rows_of(self, table: Table) -> list[Vector]:
+        """The cost, and minus each constraint with its b under `TAU`, in our blocks."""
+        program = self.sdp.program
         count = max(len(program.rhs), max((k for k, _ in table), default=0))
         last = int(program.starts[-1])
         entries = self._entries_at(sorted({column for _, column in table} - {last}))
@@ -65,15 +84,7 @@ class RationalProgram:
         for (k, column), value in table.items():
             for key, sign in entries[column]:
                 rows[k][key] += rational(value) * (-sign if k else sign) / copies_of(key)
-        floats = [{key: rational(float(value)) for key, value in row.items()} for row in rows]
-        self.numbers = (
-            "floats" if in_floats or (floats == rows and not given.is_text) else "written"
-        )
-        rows = floats if in_floats else rows
-        rows[0][KAPPA] = fmpq(1)
-        labelled = ({**row, (LABEL, k, k): fmpq(1)} for k, row in enumerate(rows))
-        rows = [{key: value for key, value in row.items() if value} for row in labelled]
-        self.spaces = Subspaces({TAU[0]: 1, KAPPA[0]: 1, **dict(enumerate(orders))}, rows)
+        return rows
 
     def _entries_at(self, columns: list[int]) -> dict[int, list[tuple[Key, int]]]:
         """For these entries of the problem's x: which of our entries add up to each, with signs."""
@@ -89,13 +100,13 @@ class RationalProgram:
             entries[columns[place]].append(((block, row, column), sign))
         return entries
 
-    def data_in_words(self, is_as_typed: bool = False) -> str:
+    def data_in_words(self) -> str:
         """Which numbers these are."""
         if not self.is_given:
             return "the floats of `sdp.program`, which we have rounded from your data"
         if self.is_text:
             return "the file's decimals, as they are written"
-        if is_as_typed:
+        if self.is_as_typed:
             return "your floats, with short decimals and fractions read as they were typed"
         return "your floats, to the last bit"
 
@@ -106,9 +117,9 @@ class RationalProgram:
         return other
 
     @property
-    def orders(self) -> dict[int, int]:
+    def orders(self) -> Orders:
         """The orders of the blocks, without the weight and the gain."""
-        return {block: order for block, order in self.spaces.orders.items() if block >= 0}
+        return self.spaces.own_orders
 
     @cached_property
     def statement(self) -> SdpaProblem:

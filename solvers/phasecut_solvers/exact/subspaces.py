@@ -41,6 +41,7 @@ from .rationals import (
     trace_product,
 )
 
+#: The keys of the two scalars. Their blocks have negative numbers, and the problem's own do not.
 TAU, KAPPA = (-1, 0, 0), (-2, 0, 0)
 #: Under the key (LABEL, k, k), a dual member keeps its factor of the original row number k.
 LABEL = -3
@@ -108,6 +109,11 @@ class Subspaces:
     rows: list[Vector]
     before: Subspaces | None = None
     back: Callable[[Vector], Vector] = dict
+
+    @property
+    def own_orders(self) -> Orders:
+        """The orders of the problem's own blocks, without the weight and the gain."""
+        return {block: order for block, order in self.orders.items() if block >= 0}
 
     @cached_property
     def basis(self) -> list[Vector]:
@@ -202,7 +208,7 @@ class Subspaces:
         keys = [key for key in keys_of(self.basis) if key[0] >= 0]
         if len(telling_keys(self.basis, keys)) == len(self.basis):
             return None
-        no_blocks = {block: 0 for block in self.orders if block >= 0}
+        no_blocks = dict.fromkeys(self.own_orders, 0)
         return split_off(self._with_dual_in_corners(no_blocks).rows, {KAPPA: fmpq(1)})[0]
 
     def member_near(self, party: Party, vector: Vector, exponent: int) -> Vector:

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends import DIGITS_OF_DOUBLES, IPM, proof_in_digits, require_feasible_size
+from ..exact import RationalProgram, fraction, rational
 from ..numerics import Cone, Monomial, NamedPolynomial, program_from_rows
 from ..problems import SDP, GivenFloats, Origin, Table
 from ..relaxations import EQUATION, Ansatz, Slot
@@ -48,6 +49,7 @@ class Matching:
 
     @property
     def _slots(self) -> tuple[list[Slot], list[Slot]]:
+        """Those whose multiplier is a sum of squares, and those of the equations."""
         slots = self.ansatz.slots
         return [s for s in slots if s.sense != EQUATION], [s for s in slots if s.sense == EQUATION]
 
@@ -77,9 +79,8 @@ class Matching:
         }
         constant = table.pop((0, len(columns) - 1), 0)
         places = tuple(np.array(list(table), int).reshape(-1, 2).T)
-        floats = sp.csr_array(
-            ([float(v) for v in table.values()], places), (len(rows), len(columns))
-        )
+        values = [float(value) for value in table.values()]
+        floats = sp.csr_array((values, places), (len(rows), len(columns)))
         cones = [Cone("symmetric", len(slot.basis)) for slot in squares]
         if free := sum(len(slot.basis) for slot in equations):
             cones.append(Cone("free", free))
@@ -91,8 +92,6 @@ class Matching:
         self, target: NamedPolynomial, is_constant_free: bool
     ) -> tuple[list[Fraction], bool]:
         """An exactly feasible point, and whether the constant can fall without end."""
-        from ..exact import RationalProgram, fraction, rational
-
         sdp = self._sdp(target, is_constant_free)
         require_feasible_size(IPM(digits=DIGITS_OF_DOUBLES), sdp)
         program = RationalProgram(sdp)
@@ -128,6 +127,7 @@ class Matching:
         return self._lemma(self.ansatz.objective, x)
 
     def _parts(self, x: list[Fraction]) -> tuple[list[Any], list[tuple[Slot, NamedPolynomial]]]:
+        """The matrices G in a point of the SDP, and each slot with its multiplier."""
         squares, equations = self._slots
         values = iter(x)
         grams = [

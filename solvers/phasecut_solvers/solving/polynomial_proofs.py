@@ -1,4 +1,7 @@
-"""A proof about a lifted model itself: identities between its polynomials, read exactly."""
+"""A proof about a lifted model itself: identities between its polynomials, read exactly.
+
+Importing this loads python-flint.
+"""
 
 import math
 from contextlib import suppress
@@ -8,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics import NamedPolynomial, squares_of, substitution
+from ..exact import polynomial_checker
+from ..numerics import NamedPolynomial, squares_of
 from ..problems import SDP, Identity
 from ..relaxations import (
     EQUATION,
@@ -69,15 +73,11 @@ class ExactModel:
         coordinates = [NamedPolynomial({(k,): Fraction(1)}) for k in range(problem.order - 1)]
         in_model = list(NamedPolynomial.combined(problem.to_model[:-1], coordinates))
         self.cost, *forms = lifted.written.provenance.exact_forms(in_model)
-        self._written = {
-            k: hypotheses.all[k]._replace(
-                polynomial=-p if hypotheses.senses[k] == INEQUALITY else p
-            )
-            for k, p in enumerate(forms, 1)
-        }
-        self._signs = {
-            k: self._written.get(h.source) or _exactly(h) for k, h in hypotheses.of_signs.items()
-        }
+        self._written = {}
+        for k, form in enumerate(forms, 1):
+            polynomial = -form if hypotheses.senses[k] == INEQUALITY else form
+            self._written[k] = hypotheses.all[k]._replace(polynomial=polynomial)
+        self._signs = {k: self._exactly(h) for k, h in hypotheses.of_signs.items()}
         self.nonnegative = [
             h for k, h in self._written.items() if hypotheses.senses[k] == INEQUALITY
         ]
@@ -91,7 +91,16 @@ class ExactModel:
         self.lemmas: list[Lemma] = []
         self._implied: list[Hypothesis] = []
 
+    def _exactly(self, hypothesis: Hypothesis) -> Hypothesis:
+        """As the user has written it, or with the floats that the lift has derived it in."""
+        if hypothesis.source in self._written:
+            return self._written[hypothesis.source]
+        p = hypothesis.polynomial
+        coefficients = {monomial: Fraction(c) for monomial, c in p.coefficients.items()}
+        return hypothesis._replace(polynomial=replace(p, coefficients=coefficients))
+
     def _matching(self, objective: NamedPolynomial, slots: list[Slot], multiples: Any) -> Matching:
+        """The SDP for these slots, and for one more of each equation that is not a sign's."""
         others = [
             h for h in self.zero if h not in self._signs.values() and h.polynomial.coefficients
         ]
@@ -121,12 +130,9 @@ class ExactModel:
             Slot((h,), INEQUALITY, up_to((2 * order - h.polynomial.degree) // 2))
             for h in self.nonnegative
         ]
+        matching = self._matching(bound.polynomial, slots, lambda h: up_to(2 * order - h.degree))
         with suppress(NoLemmaError):
-            self.lemmas.append(
-                self._matching(
-                    bound.polynomial, slots, lambda h: up_to(2 * order - h.degree)
-                ).at_least_zero()
-            )
+            self.lemmas.append(matching.at_least_zero())
             self._implied.append(bound)
         return bound in self._implied
 
@@ -136,7 +142,7 @@ class ExactModel:
         slots = []
         for slot in ansatz.slots:
             if slot.sense == INEQUALITY:
-                exact = [self._written.get(h.source) or _exactly(h) for h in slot.factors]
+                exact = map(self._exactly, slot.factors)
                 factors = tuple(h for h in exact if h.source or self._is_shown(h))
                 if factors or not slot.factors:
                     slots.append(Slot(factors, INEQUALITY, sorted(slot.basis, key=len)))
@@ -157,16 +163,10 @@ class ExactModel:
                 name: Fraction(value).limit_denominator(most)
                 for name, value in zip(lifted.problem.labels, t, strict=True)
             }
-            at = substitution(
-                {k: NamedPolynomial({(): u.at(point)}) for k, u in variables.in_variables.items()}
-            )
-            cost, *values = (
-                at(p).coefficients.get((), Fraction())
-                for p in (self.cost, *(h.polynomial for h in self.nonnegative + self.zero))
-            )
-            count = len(self.nonnegative)
-            if min(values[:count], default=0) >= 0 and not any(values[count:]):
-                found.append((point, cost))
+            coordinates = {k: u.at(point) for k, u in variables.in_variables.items()}
+            is_feasible = all(_value(h.polynomial, coordinates) >= 0 for h in self.nonnegative)
+            if is_feasible and not any(_value(h.polynomial, coordinates) for h in self.zero):
+                found.append((point, _value(self.cost, coordinates)))
         return min(found, key=lambda pair: pair[1], default=None)
 
     def _text(self, p: NamedPolynomial) -> list[Any]:
@@ -175,8 +175,6 @@ class ExactModel:
 
     def statement(self) -> dict[str, Any]:
         """The problem as the checker reads it."""
-        from ..exact import polynomial_checker
-
         sign = int(self._lifted.sign)
         return {
             "format": polynomial_checker.PROBLEM,
@@ -229,15 +227,13 @@ class ExactModel:
         return replace(identity, integers=variables.integers)
 
 
-def _exactly(hypothesis: Hypothesis) -> Hypothesis:
-    coefficients = {m: Fraction(c) for m, c in hypothesis.polynomial.coefficients.items()}
-    return hypothesis._replace(polynomial=replace(hypothesis.polynomial, coefficients=coefficients))
+def _value(p: NamedPolynomial, coordinates: dict[int, Fraction]) -> Fraction:
+    terms = (c * math.prod(coordinates[k] for k in m) for m, c in p.coefficients.items())
+    return sum(terms, Fraction())
 
 
 def about_polynomials(sdp: SDP, lifted: ReadableLift, digits: int) -> AboutPolynomials:
     """Bound the model's optimum by an identity on one side, and by a point on the other."""
-    from ..exact import polynomial_checker
-
     model = ExactModel(lifted, digits)
     low: Fraction | float = -math.inf
     identity, findings = None, []

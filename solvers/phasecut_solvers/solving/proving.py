@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -33,14 +33,15 @@ from ..support import (
     watcher,
     watching,
 )
-from .polynomial_proofs import about_polynomials, why_not_about_polynomials
 
 if TYPE_CHECKING:
     from ..exact import RationalProgram
 
 # By default a proof aims for so many digits, for so many seconds beyond what doubles may need.
 _USUAL_DIGITS, _USUAL_SECONDS = 20, 30.0
+# What they need is only estimated, so they get this many times as long.
 _CAUTION = 10
+# A printed bound has at most so many digits. `Proof.interval` has them all.
 _MOST_DIGITS_SHOWN = 60
 
 
@@ -76,9 +77,10 @@ class Proof:
 
     @property
     def status(self) -> str:
-        """ "infeasible" or "unbounded"; "bounded" if both ends are finite; or else "unproved".
+        """One of "infeasible", "unbounded", "bounded" and "unproved".
 
-        For a lift, the end that its identity shows is enough.
+        It is "bounded" if both ends are finite. For a lift, the end that its identity shows is
+        enough.
         """
         low, high = self.interval
         if low == high and math.isinf(low):
@@ -120,12 +122,10 @@ class Proof:
         size, width = float(max(high, -low)), float(high - low)
         shared = math.log10(size) - math.log10(width) if 0 < width < math.inf else 0
         digits = int(min(max(shared + 3, 10), _MOST_DIGITS_SHOWN))
+        ends = (low, "at least", ROUND_FLOOR), (high, "at most", ROUND_CEILING)
         clauses = [
             f"{words} {Context(digits, rounding).divide(*end.as_integer_ratio()):g}"
-            for end, words, rounding in (
-                (low, "at least", ROUND_FLOOR),
-                (high, "at most", ROUND_CEILING),
-            )
+            for end, words, rounding in ends
             if isinstance(end, Fraction)
         ]
         return f"{optimum} is {' and '.join(clauses)}" if clauses else "nothing"
@@ -167,6 +167,7 @@ def prove(
         With an estimate, if it would take hours.
     """
     from ..exact import RationalProgram
+    from .polynomial_proofs import about_polynomials, why_not_about_polynomials
 
     if not isinstance(sdp, SDP):
         raise InputError(
@@ -179,14 +180,18 @@ def prove(
     if digits is None and time_limit is None:
         seconds = _USUAL_SECONDS + _CAUTION * seconds_in_digits(sdp, DIGITS_OF_DOUBLES)
     require_feasible_size(IPM(digits=DIGITS_OF_DOUBLES if digits is None else digits), sdp)
+    digits = digits or _USUAL_DIGITS
     lifted, remark = sdp.relaxation, ""
     with clock.limited(seconds), watching(verbose=verbose or watcher().verbose):
         if isinstance(lifted, ReadableLift) and lifted.problem.placements:
             if not (obstacle := why_not_about_polynomials(lifted)):
-                return _checked_identity(*about_polynomials(sdp, lifted, digits or _USUAL_DIGITS))
+                problem, document, identity, message = about_polynomials(sdp, lifted, digits)
+                data = "your polynomials, with short decimals and fractions read as they were typed"
+                proof = _checked_identity(problem, document, data)
+                return replace(proof, identity=identity, message=message)
             remark = f"the proof is about the SDP, since {obstacle}"
         program = RationalProgram(sdp)
-        document, message = proof_in_digits(program, digits or _USUAL_DIGITS)
+        document, message = proof_in_digits(program, digits)
         return _checked(program, document, "; ".join(filter(None, [remark, message])))
 
 
@@ -202,7 +207,8 @@ def verify(problem: PathLike, path: PathLike, read: Callable[[PathLike], SDP]) -
 
     document = _json_in(path, "a proof")
     if isinstance(document, dict) and document.get("format") == polynomial_checker.FORMAT:
-        proof = _checked_identity(_json_in(problem, "a problem of polynomials"), document)
+        polynomials = _json_in(problem, "a problem of polynomials")
+        proof = _checked_identity(polynomials, document, "the polynomials of the problem's file")
     else:
         is_of_floats = isinstance(document, dict) and document.get("numbers") == "floats"
         proof = _checked(RationalProgram(read(problem), in_floats=is_of_floats), document, "")
@@ -221,20 +227,15 @@ def _json_in(path: PathLike, kind: str) -> Any:
         raise InputError(f"{path}: damaged, cut off, or not {kind} ({error})") from None
 
 
-def _checked_identity(
-    problem: Any, document: dict[str, Any], identity: Identity | None = None, message: str = ""
-) -> Proof:
+def _checked_identity(problem: Any, document: dict[str, Any], data: str) -> Proof:
     from ..exact import ProofError, polynomial_checker
 
     try:
         interval = polynomial_checker.check(problem, document)
     except polynomial_checker.IdentityError as error:
         raise ProofError(str(error)) from None
-    data = "the polynomials of the problem's file"
-    if identity is not None or message:
-        data = "your polynomials, with short decimals and fractions read as they were typed"
     maximises = problem["sense"] == "maximize"
-    return Proof(interval, data, message, maximises, "model", problem, document, identity)
+    return Proof(interval, data, "", maximises, "model", problem, document)
 
 
 def _checked(program: RationalProgram, document: dict[str, Any], message: str) -> Proof:

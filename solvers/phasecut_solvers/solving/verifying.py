@@ -1,9 +1,8 @@
 """Hold an exact answer against the checker. Only what that accepts becomes a bound."""
 
 from dataclasses import replace
-from fractions import Fraction
 
-from ..problems import SDP, Certificate, ExactFindings, Proved, Residuals, as_typed
+from ..problems import SDP, Certificate, ExactFindings, Proved, Residuals
 
 
 def exactly_certified(sdp: SDP, exact: ExactFindings, in_floats: Certificate) -> Certificate:
@@ -15,7 +14,7 @@ def exactly_certified(sdp: SDP, exact: ExactFindings, in_floats: Certificate) ->
 
     if not exact.proof:
         return in_floats
-    program = RationalProgram(sdp, as_typed if exact.is_as_typed else Fraction)
+    program = RationalProgram(sdp, is_as_typed=exact.is_as_typed)
     if not program.is_given:
         note = "we have rounded this problem's data, so its bounds are proved from floats"
         return replace(in_floats, note=note)

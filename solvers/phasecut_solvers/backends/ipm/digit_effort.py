@@ -8,8 +8,9 @@ from ...numerics import ConeProgram
 from ...problems import SDP
 from ...support import TooLargeError, clock
 
-# At 50 digits one term of a product of matrices takes as long as so many flops, and one operation
-# on an entry of an array so many.
+# At so many digits, one term of a product of matrices takes as long as so many flops, and one
+# operation on an entry of an array so many.
+_MEASURED_DIGITS = 50
 _TERM = 7e2
 _OPERATION = 4e3
 # A step takes so many products of each matrix's order, and so many operations on each entry.
@@ -17,7 +18,6 @@ _PRODUCTS = 26
 _OPERATIONS = 60
 # A run takes so many steps, and about one more for each digit.
 _FIRST_STEPS = 20
-_USUAL_DIGITS = 50
 #: Doubles usually give so many digits, which then need only be rounded.
 DIGITS_OF_DOUBLES = 8
 #: A run that would take more seconds than this is refused.
@@ -42,7 +42,7 @@ def flops_in_digits(count: int, blocks: Iterable[tuple[int, int, int]], digits: 
     for order, rows, entries in blocks:
         step += order**2 * (_PRODUCTS * order * _TERM + _OPERATIONS * _OPERATION)
         step += min(_schur_flops(order, rows, entries)) + rows**2 * entries * _TERM
-    return step * (_FIRST_STEPS + digits) * max(1.0, digits / _USUAL_DIGITS) ** 1.5
+    return step * (_FIRST_STEPS + digits) * max(1.0, digits / _MEASURED_DIGITS) ** 1.5
 
 
 def _flops_of_program(program: ConeProgram, digits: int) -> float:
@@ -56,9 +56,8 @@ def _flops_of_program(program: ConeProgram, digits: int) -> float:
         if cone.is_scalars:
             blocks += [(1, -(-touching // cone.order), 1)] * cone.order
         else:
-            blocks.append(
-                (cone.width * cone.order, touching, (cone.width * columns + cone.order) // 2)
-            )
+            in_triangle = (cone.width * columns + cone.order) // 2
+            blocks.append((cone.width * cone.order, touching, in_triangle))
     return flops_in_digits(len(program.rhs), blocks, digits)
 
 

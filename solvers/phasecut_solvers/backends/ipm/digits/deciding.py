@@ -58,8 +58,10 @@ class Decision:
     report : callable
         Is told of each iterate.
     argument : Argument
-    pairs : dict
+    split_rays : dict
         For each side: the ray, if any, that only says that split variables are free.
+    start : Subspaces
+        The program's, on the face that this ray exposes.
     own, other : SmallestFace, optional
         The first reduction, and the second.
     path : list of Approximation
@@ -73,7 +75,7 @@ class Decision:
     program: RationalProgram
     party: Party
     size: Callable[[float], float]
-    report: Callable[[Approximation], object] = bool
+    report: Callable[[Approximation], object] = lambda iterate: None
     argument: Argument = field(init=False)
     own: SmallestFace | None = None
     other: SmallestFace | None = None
@@ -85,7 +87,7 @@ class Decision:
         self.argument = Argument(self.party)
         whole = self.program.spaces
         ray = split_variables_ray(whole)
-        self.pairs = {Party.PRIMAL: (ray,) if ray else (), Party.DUAL: ()}
+        self.split_rays = {Party.PRIMAL: (ray,) if ray else (), Party.DUAL: ()}
         self.start = (
             on_null_spaces(whole, Party.DUAL, ranges_of(ray, whole.orders)) if ray else whole
         )
@@ -117,7 +119,7 @@ class Decision:
         """Prove bounds that agree to so many digits, or that there is no optimum; or else raise."""
         program, party = self.program, self.party
         self.own = own = smallest_face(program, self.start, party)
-        self.argument = Argument(party, faces=self.pairs[party.other] + own.rays)
+        self.argument = Argument(party, faces=self.split_rays[party.other] + own.rays)
         if own.interior is None:
             return
         self.argument = replace(self.argument, point=self.point_of(own.interior))
@@ -126,7 +128,7 @@ class Decision:
 
         self.other = other = smallest_face(program, own.spaces, party.other)
         if other.interior is None:
-            self.argument = replace(self.argument, rays=self.pairs[party] + other.rays)
+            self.argument = replace(self.argument, rays=self.split_rays[party] + other.rays)
             return
         inner = smallest_face(program, other.spaces, party).interior if other.rays else own.interior
         if inner is None:
@@ -134,7 +136,7 @@ class Decision:
         self._interiors = {party: inner, party.other: other.interior}
         if self._is_constant(other.spaces):
             relaxed = self.in_whole(party, inner.spaces, inner.member)
-            point = self.lifted(relaxed, self.pairs[party] + other.rays)
+            point = self.lifted(relaxed, self.split_rays[party] + other.rays)
             self.argument = replace(self.argument, point=point)
             return
         self._follow_the_path(other.spaces, digits)
@@ -156,16 +158,14 @@ class Decision:
     def point_of(self, interior: Interior) -> Vector:
         """A definite member on our side's smallest face, as a feasible point."""
         point = self.in_whole(self.party, interior.spaces, interior.member)
-        return self.lifted(point, self.pairs[self.party])
+        return self.lifted(point, self.split_rays[self.party])
 
     def _follow_the_path(self, spaces: Subspaces, digits: int) -> None:
         """Round the end of doubles, and go on in more digits until the bounds agree."""
         cost, rows = split_off(spaces.basis, {KAPPA: fmpq(1)})
         assert cost is not None
-        orders = {block: order for block, order in spaces.orders.items() if block >= 0}
-        form = NormalForm.of(
-            orders, cost, rows, [-row.get(TAU, 0) for row in rows], cost.get(TAU, 0)
-        )
+        rhs = [-row.get(TAU, 0) for row in rows]
+        form = NormalForm.of(spaces.own_orders, cost, rows, rhs, cost.get(TAU, 0))
         # The two inner points bound the size of every optimum.
         start_bits = 8 - 3 * math.frexp(min(each.depth for each in self._interiors.values()))[1]
         for number, path in enumerate(paths_of(form, digits, start_bits)):
@@ -182,7 +182,7 @@ class Decision:
     def _take(self, path: list[Approximation]) -> None:
         """Round the last iterate, and keep it if it improves the argument."""
         assert self.other is not None
-        rays = self.pairs[self.party] + self.other.rays
+        rays = self.split_rays[self.party] + self.other.rays
         members = {party: self.rounded(party, path[-1]) for party in Party}
         point = self.lifted(members[self.party], rays)
         found = replace(self.argument, point=point, bound=members[self.party.other])
@@ -194,9 +194,9 @@ class Decision:
         """An exact point near an iterate, definite on the second face, as one of the program's."""
         assert self.other is not None
         spaces = self.other.spaces
-        orders = {block: order for block, order in spaces.orders.items() if block >= 0}
-        inner = self._interiors[party].member
-        inner = combined([(1 / inner[party.weight], inner)])
+        orders = spaces.own_orders
+        interior = self._interiors[party]
+        inner = combined([(1 / interior.member[party.weight], interior.member)])
         matrix = iterate.matrix(party) | {party.weight: fmpq(1)}
         opposite = iterate.matrix(party.other)
         # On the path X = μ Z⁻¹.
@@ -211,7 +211,6 @@ class Decision:
             if member.get(party.weight, 0) > 0 and is_definite(member, orders):
                 return self.in_whole(party, spaces, member)
             if share == 1:
-                interior = self._interiors[party]
                 return self.in_whole(party, interior.spaces, interior.member)
             share_bits += _NUDGE_BITS
 

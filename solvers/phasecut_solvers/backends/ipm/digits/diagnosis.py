@@ -45,20 +45,20 @@ def findings_of(decision: Decision) -> list[str]:
     return findings
 
 
-def _steps(count: int) -> str:
+def _faces_in_words(count: int) -> str:
     return "one exact face" if count == 1 else f"{count} exact faces"
 
 
 def _on_faces(decision: Decision, findings: list[str]) -> None:
     own, other, argument = decision.own, decision.other, decision.argument
     if own and own.rays:
-        findings.append(f"the problem has no interior, by {_steps(len(own.rays))}")
-    if other and other.rays and argument.is_unbounded and len(other.rays) > 1:
+        findings.append(f"the problem has no interior, by {_faces_in_words(len(own.rays))}")
+    if other and argument.is_unbounded and len(other.rays) > 1:
         findings.append(f"its objective improves along a chain of {len(other.rays)} rays")
     if not decision.has_met:
         return
     if other and other.rays:
-        findings.append(f"its dual has no interior, by {_steps(len(other.rays))}")
+        findings.append(f"its dual has no interior, by {_faces_in_words(len(other.rays))}")
         attainment = "the optimum is attained" if decision.is_attained else ""
         with suppress(UndecidedError):
             attainment = attainment or _on_attainment(decision)
@@ -123,7 +123,7 @@ def _on_infeasibility(decision: Decision, findings: list[str]) -> None:
     certificates = _with_gain_as_weight(decision.start.rays_of(party), party)
     if inner := smallest_face(program, certificates, party).interior:
         ray = program.member_of(party, inner.spaces, inner.member)
-        decision.argument = replace(decision.argument, faces=(*decision.pairs[party], ray))
+        decision.argument = replace(decision.argument, faces=(*decision.split_rays[party], ray))
         findings.clear()
     else:
         findings.append("the infeasibility is weak: no single ray shows it")

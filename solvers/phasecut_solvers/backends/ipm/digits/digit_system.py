@@ -75,9 +75,8 @@ class DigitSystem(NewtonSystem):
         self.inside = {Party.PRIMAL: X, Party.DUAL: Z}
         self.X, self.Z = [point.value for point in X], [point.value for point in Z]
         extremes = [cone.extremes(point) for cone, point in zip(2 * data.cones, X + Z, strict=True)]
-        spread = sum(
-            max(0, *(bits_of(exact_value(v)) for v in end)) for end in zip(*extremes, strict=True)
-        )
+        bits = np.array([[bits_of(exact_value(v)) for v in pair] for pair in extremes])
+        spread = int(bits.max(axis=0, initial=0).sum())  # the bits above 1, and those below it
         data.use(_BASE_BITS + 2 * spread)
 
         self.primal_residual = midpoints(data.b - data.apply(self.X))

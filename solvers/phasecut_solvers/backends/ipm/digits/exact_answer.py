@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from itertools import count
 
 import numpy as np
 
 from ....exact import Document, Party, RationalProgram, document_of
 from ....numerics import last_bits
-from ....problems import SDP, Answer, ExactFindings, Status, as_typed, shows_rounding
+from ....problems import SDP, Answer, ExactFindings, Status, shows_rounding
 from ....proofs import ACCURACY, ACCURACY_AT_ZERO
 from ....support import clock
 from ...back_end import Progress
@@ -25,15 +24,15 @@ _SECONDS_FOR_FINDINGS = 1.0
 
 def exact_proof(program: RationalProgram, digits: int) -> tuple[Document, str]:
     """The checker's document, and a message on what was found or why it fell short."""
-    decision, _, findings = _decided(program, digits, False, Progress(math.inf))
+    decision, _, findings = _decided(program, digits, Progress(math.inf))
     return document_of(program, decision.argument), "; ".join(findings)
 
 
 def exact_answer(sdp: SDP, digits: int, is_as_typed: bool, progress: Progress) -> Answer:
     """The same proof, with the nearest floats to its points, and their ranks."""
-    program = RationalProgram(sdp, as_typed if is_as_typed else Fraction)
+    program = RationalProgram(sdp, is_as_typed=is_as_typed)
     progress.built()
-    decision, status, findings = _decided(program, digits, is_as_typed, progress)
+    decision, status, findings = _decided(program, digits, progress)
     effect, is_sensitive = _effect_of_last_bits(decision)
     if is_sensitive:
         findings.append("the last bits of its data may decide its optimum")
@@ -48,21 +47,19 @@ def exact_answer(sdp: SDP, digits: int, is_as_typed: bool, progress: Progress) -
             message = "; ".join(findings)
             return Answer(status=claim, exact=ExactFindings(), message=message, **progress.fields())
     if last_bits(sdp.given_floats).any() and program.is_given:
-        findings.append(f"the proof is of {program.data_in_words(is_as_typed)}")
+        findings.append(f"the proof is of {program.data_in_words()}")
 
     with clock.overtime():
         answer = answer_in_floats(decision, status)
     assert answer.exact is not None
     proof = document_of(program, decision.argument, effect if are_bits_in_doubt else 0.0)
     exact = replace(answer.exact, proof=proof, is_as_typed=is_as_typed)
-    answer = replace(
-        answer, exact=exact, iterations=len(decision.path), message="; ".join(findings)
-    )
-    return replace(answer, **progress.fields())
+    iterations, message = len(decision.path), "; ".join(findings)
+    return replace(answer, exact=exact, iterations=iterations, message=message, **progress.fields())
 
 
 def _decided(
-    program: RationalProgram, digits: int, is_as_typed: bool, progress: Progress
+    program: RationalProgram, digits: int, progress: Progress
 ) -> tuple[Decision, Status, list[str]]:
     """Settle the user's side. Return the standard form's status too, and clauses for a report."""
     sdp = program.sdp
@@ -76,11 +73,10 @@ def _decided(
     status, shortfall = Status.OPTIMAL, []
     try:
         decision.settle(digits)
+    except TooSlowError as error:
+        status, shortfall = Status.TIME_LIMIT, [str(error)]
     except UndecidedError as error:
-        status, shortfall = (
-            Status.TIME_LIMIT if isinstance(error, TooSlowError) else Status.STALLED,
-            [str(error)],
-        )
+        status, shortfall = Status.STALLED, [str(error)]
     except OverflowError:
         status, shortfall = Status.STALLED, ["its numbers pass the range of floats"]
 
@@ -89,7 +85,7 @@ def _decided(
         if argument.is_infeasible or argument.is_unbounded:
             own = Status.INFEASIBLE if argument.is_infeasible else Status.UNBOUNDED
             status = sdp.origin.status_of(own)
-            floats, is_read_as_meant = sdp.given_floats, is_as_typed or program.is_text
+            floats, is_read_as_meant = sdp.given_floats, program.is_as_typed or program.is_text
             if shows_rounding(floats) if is_read_as_meant else last_bits(floats).any():
                 party = program.party if argument.is_infeasible else program.party.other
                 findings.append(distance_to_feasible(program, party))

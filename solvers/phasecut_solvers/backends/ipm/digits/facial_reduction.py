@@ -125,7 +125,7 @@ def _ray_or_interior(spaces: Subspaces, party: Party) -> _Exposing | Interior:
         if abs(last.value) > _CLEAR * last.error:
             owner = Party.DUAL if last.value > 0 else Party.PRIMAL
             shifted = combined([(1, last.matrix(owner)), (rational(abs(last.value)), identity)])
-            if member := definite_member(spaces, owner, shifted, abs(last.value)):
+            if member := _definite_member(spaces, owner, shifted, abs(last.value)):
                 return of_definite(owner, member, abs(last.value))
         elif (digits := -math.log10(last.error)) >= next_digits:
             if exposing := _guessed_ray(spaces, party.other, part_way(path, 1.0, 0.5), last):
@@ -140,7 +140,9 @@ def _ray_or_interior(spaces: Subspaces, party: Party) -> _Exposing | Interior:
     )
 
 
-def definite_member(spaces: Subspaces, party: Party, vector: Vector, depth: float) -> Vector | None:
+def _definite_member(
+    spaces: Subspaces, party: Party, vector: Vector, depth: float
+) -> Vector | None:
     """A definite member near a vector whose least eigenvalue is about `depth`, if there is one."""
     for margin in _MARGINS:
         member = spaces.member_near(party, vector, math.frexp(depth)[1] - margin)
@@ -156,9 +158,8 @@ def _guessed_ray(
     vectors = earlier.matrix(party), later.matrix(party)
     shares = shares_kept(*vectors, spaces.orders)
     ranks = {block: int((kept > STAYS).sum()) for block, kept in shares.items()}
-    if not any(ranks.values()) or any(
-        (kept[ranks[k] :] > VANISHES).any() for k, kept in shares.items()
-    ):
+    is_in_doubt = any((kept[ranks[block] :] > VANISHES).any() for block, kept in shares.items())
+    if is_in_doubt or not any(ranks.values()):
         return None
     bits = bits_for(later.error)
     before, after = (as_blocks(vector, spaces.orders) for vector in vectors)
@@ -175,7 +176,7 @@ def _guessed_ray(
         for block, each in ranges.items():
             corner = as_array(after[block])[np.ix_(each.pivots, each.pivots)]
             corners |= as_vector(block, corner)
-        if ray := definite_member(narrow, party, corners, 2.0**-8):
+        if ray := _definite_member(narrow, party, corners, 2.0**-8):
             return _Exposing(narrow, ray, {k: each for k, each in ranges.items() if each.pivots})
     return None
 

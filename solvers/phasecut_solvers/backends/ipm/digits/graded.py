@@ -19,6 +19,7 @@ from .digit_cones import as_array, midpoints
 #: An eigenvalue that keeps more than the first share of its size stays, and one that keeps less
 #: than the second vanishes.
 STAYS, VANISHES = 0.2, 0.02
+# Doubles give the spectrum of a matrix whose relative error is above this.
 _REACH_OF_DOUBLES = 1e-12
 
 

@@ -17,10 +17,10 @@ from .paths import part_way
 _WITNESS_ERRORS = (1e-11, 1e-8, 1e-4)
 # A point runs off to infinity if it grows by more than this many bits as its error falls.
 _RUNNING_OFF = 3
-# A tiny eigenvalue shows only late. It may count if it keeps this share after so much of the path.
-_HAS_SETTLED, _LAST_DIGITS = 0.5, 0.8
 # It is then shown at this relative error, which still suffices for the status "optimal" near zero.
 _ROUGH_ERROR = 5e-10
+# A tiny eigenvalue shows only late. It may count if it keeps this share after so much of the path.
+_HAS_SETTLED, _LAST_DIGITS = 0.5, 0.8
 
 
 def answer_in_floats(decision: Decision, status: Status) -> Answer:
@@ -29,7 +29,7 @@ def answer_in_floats(decision: Decision, status: Status) -> Answer:
     if status.has_no_optimum:
         owner = Party.DUAL if status is Status.INFEASIBLE else Party.PRIMAL
         chain = argument.faces if argument.is_infeasible else argument.rays
-        is_ordinary = len(chain) == 1 + len(decision.pairs[owner])
+        is_ordinary = len(chain) == 1 + len(decision.split_rays[owner])
         ray = program.floats(owner, chain[-1]) if is_ordinary else None
         x, y = (ray, None) if owner is Party.PRIMAL else (None, ray)
         return Answer(status=status, point=x, dual=y, exact=ExactFindings())
@@ -40,20 +40,21 @@ def answer_in_floats(decision: Decision, status: Status) -> Answer:
     judged = members | {party.other: argument.bound}
     gains = {each: fraction(judged[each].get(each.gain, 0)) for each in Party}
     own_rays, other_rays = (face.rays if face else () for face in (decision.own, decision.other))
+    rays = {party: other_rays, party.other: own_rays}
+    primal, dual = (_ranks_of(decision, each, members[each], rays[each]) for each in Party)
     exact = ExactFindings(
         objective=-gains[Party.PRIMAL],
         dual_objective=gains[Party.DUAL],
         error=float(abs(sum(gains.values()))) / decision.size_of_optimum,
-        ranks=_ranks(decision, members, {party: other_rays, party.other: own_rays}),
+        ranks={number: (primal[number], dual[number]) for number in primal},
         is_attained=(decision.is_attained, not own_rays),
     )
+    x, y = (program.floats(each, members[each]) for each in Party)
     return Answer(
         status=status,
-        point=program.floats(Party.PRIMAL, members[Party.PRIMAL]),
+        point=x,
         # A problem that can repair an answer may list its equations in another order than its file.
-        dual=program.floats(Party.DUAL, members[Party.DUAL])
-        if program.sdp.needs_inner_points
-        else None,
+        dual=y if program.sdp.needs_inner_points else None,
         earlier=[] if program.is_given else _witnesses(decision),
         exact=exact,
     )
@@ -76,15 +77,13 @@ def _members_to_show(decision: Decision, point: Vector, bound: Vector) -> dict[P
     if not decision.path or decision.is_exact or not (own and other and own.rays + other.rays):
         return members
     side, rays = (party, other.rays) if other.rays else (party.other, own.rays)
-    rays = decision.pairs[side] + rays
+    rays = decision.split_rays[side] + rays
     if side is party and decision.is_attained:
         return members
     with suppress(UndecidedError):
         early = decision.rounded(side, _iterate_near(decision, _ROUGH_ERROR))
-        rough, fine = (
-            decision.lifted(early, rays),
-            point if side is party else decision.lifted(bound, rays),
-        )
+        rough = decision.lifted(early, rays)
+        fine = point if side is party else decision.lifted(bound, rays)
         rough_bits, fine_bits = (max(map(bits_of, each.values())) for each in (rough, fine))
         members[side] = rough if fine_bits > rough_bits + _RUNNING_OFF else fine
     return members
@@ -102,18 +101,13 @@ def _witnesses(decision: Decision) -> list[tuple[Array, Array]]:
     return witnesses
 
 
-def _ranks(
-    decision: Decision, members: dict[Party, Vector], rays: dict[Party, tuple[Vector, ...]]
-) -> dict[int, tuple[RankInDigits, RankInDigits]]:
-    """For each of the problem's matrices, the rank and the spectrum of X and of Z."""
-    primal, dual = (_ranks_of(decision, each, members[each], rays[each]) for each in Party)
-    return {number: (primal[number], dual[number]) for number in primal}
-
-
 def _ranks_of(
     decision: Decision, party: Party, member: Vector, rays: tuple[Vector, ...]
 ) -> dict[int, RankInDigits]:
-    """A side's rank is that on the second face, and all that its rays take from the other side."""
+    """The rank and the spectrum of this side in each of the problem's matrices.
+
+    That rank is the one on the second face, and all that its rays take from the other side.
+    """
     program, error = decision.program, EPSILON**2
     shares: dict[int, Array] = {}
     lately: dict[int, Array] = {}
@@ -123,12 +117,9 @@ def _ranks_of(
         assert decision.other is not None
         later, size = decision.path[-1], decision.size_of_optimum
         orders, error = decision.other.spaces.orders, later.error / size
-        shares, lately = (
-            shares_kept(
-                part_way(decision.path, size, part).matrix(party), later.matrix(party), orders
-            )
-            for part in (0.5, _LAST_DIGITS)
-        )
+        halfway, late = (part_way(decision.path, size, part) for part in (0.5, _LAST_DIGITS))
+        shares = shares_kept(halfway.matrix(party), later.matrix(party), orders)
+        lately = shares_kept(late.matrix(party), later.matrix(party), orders)
     face = faces_along(rays, program.orders)[-1]
     blocks = as_blocks(member, program.orders)
     found = {}

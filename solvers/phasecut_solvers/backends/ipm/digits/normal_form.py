@@ -116,9 +116,8 @@ class NormalForm:
         for step, system in enumerate(central_path(GeneralSystem.at_start(program))):
             require_time()
             halved, since = (system.error, 0) if system.error < halved / 2 else (halved, since + 1)
-            if (since > _PATIENCE and halved < _NEAR_THE_END) or step > _MOST_STEPS:
-                return
-            if halved < _LEAST_ERROR:
+            has_stalled = since > _PATIENCE and halved < _NEAR_THE_END
+            if has_stalled or halved < _LEAST_ERROR or step > _MOST_STEPS:
                 return
             size = system.data.objective_floor + abs(system.objective) + abs(system.dual_objective)
             unit = system.data.value_unit
