@@ -170,10 +170,8 @@ class FirstOrder(ReadableLift):
         factors = [hypotheses.all[source] for source in problem.sources]
         senses = problem.senses.tolist()
         if cuts is not None:
-            forms, senses = (
-                forms + NamedPolynomial.listed_in(cuts.forms),
-                senses + cuts.senses.tolist(),
-            )
+            forms += NamedPolynomial.listed_in(cuts.forms)
+            senses += cuts.senses.tolist()
         own = list(map(as_hypothesis, forms, senses))
         factors += [Hypothesis(form, "cut") for form in own[len(factors) :]]
         slots = [Slot((), INEQUALITY, [*((k,) for k in range(problem.order - 1)), ()])]
@@ -220,9 +218,8 @@ class FirstOrder(ReadableLift):
         for matrix, X in zip(problem.matrices, blocks, strict=False):
             i, j = matrix.positions[np.array(np.triu_indices(len(matrix.positions)))]
             columns, shares = matrix.linearised(i, j)
-            values = np.where(
-                np.abs(shares) == 1, shares * np.ravel(X).view(float)[columns], np.nan
-            )
+            is_held_alone = np.abs(shares) == 1
+            values = np.where(is_held_alone, shares * np.ravel(X).view(float)[columns], np.nan)
             monomials = np.sort(np.where(np.array([i, j]) == one, ONE, [i, j]).T)
             moments |= dict(zip(as_tuples(monomials), values.tolist(), strict=True))
         if len(problem.outside):
@@ -258,19 +255,12 @@ class FirstOrder(ReadableLift):
 
     def _shown(self) -> tuple[str, list[ShownMatrix]]:
         one = self.problem.order - 1
-        matrices = [
-            ShownMatrix(
-                name,
-                [(k,) if k < one else () for k in matrix.real.tolist()],
-                bool(matrix.is_complex.any()),
-            )
-            for name, matrix in zip("XY", self.problem.matrices, strict=False)
-        ]
+        matrices = []
+        for name, matrix in zip("XY", self.problem.matrices, strict=False):
+            basis: list[Monomial] = [(k,) if k < one else () for k in matrix.real.tolist()]
+            pairs = matrix.pairs.T.tolist()
+            matrices.append(ShownMatrix(name, basis, {(a,): (b,) for a, b in pairs}))
         return "Shor's relaxation", matrices
-
-    @property
-    def _coordinates_in_matrices(self) -> set[int]:
-        return set(range(self.problem.order - 1)) - set(self.problem.outside.tolist())
 
     @property
     def name_in_archives(self) -> str:
@@ -304,11 +294,8 @@ def _of_a_diagonal(
     form, i, value = form[fixes], i[fixes], value[fixes]
     shares = value / np.bincount(i, value**2)[i] if len(i) else value
     of_forms = np.bincount(form, shares * by_coordinate[i], problem.form_count)
-    return (
-        of_forms,
-        by_coordinate * problem.binary,
-        np.zeros(len(lifted.cuts.senses) if lifted.cuts else 0),
-    )
+    of_cuts = np.zeros(len(lifted.cuts.senses) if lifted.cuts else 0)
+    return of_forms, by_coordinate * problem.binary, of_cuts
 
 
 @singledispatch

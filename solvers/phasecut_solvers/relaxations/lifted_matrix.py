@@ -41,6 +41,11 @@ class LiftedMatrix(NamedTuple):
         return self.imaginary != NO_COORDINATE
 
     @property
+    def pairs(self) -> Array:
+        """(2, k) the positions of the real and of the imaginary part of each complex entry."""
+        return np.array([self.real, self.imaginary])[:, self.is_complex]
+
+    @property
     def cone(self) -> Cone:
         """The cone in which the matrix lies."""
         return Cone("hermitian" if self.is_complex.any() else "symmetric", len(self.real))

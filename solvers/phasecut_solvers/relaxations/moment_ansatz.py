@@ -21,25 +21,17 @@ class Built(NamedTuple):
     factors: Array
 
 
-def _entries(built: Built) -> Iterator[tuple[int, int, Any, Array]]:
-    """For each polynomial of each block but the equations: the block, its form, its place and v."""
+def _entries(built: Built) -> Iterator[tuple[int, int, Any]]:
+    """For each polynomial of each block but the equations: the block, its form and its place."""
     for number, block in enumerate(built.blocks):
-        if block.cone.kind == "free":
-            continue
-        if not block.cone.is_matrix:
-            yield from (
-                (number, form, k, block.basis) for k, form in enumerate(block.forms.tolist())
-            )
-            continue
-        size = len(block.basis)
-        forms = block.forms.reshape(block.cone.order, -1)[::size, ::size]
-        for (i, j), form in np.ndenumerate(forms):
-            yield (
-                number,
-                int(form),
-                np.s_[i * size : (i + 1) * size, j * size : (j + 1) * size],
-                block.basis,
-            )
+        if block.cone.is_matrix:
+            size = len(block.basis)
+            forms = block.forms.reshape(block.cone.order, -1)[::size, ::size]
+            for (i, j), form in np.ndenumerate(forms):
+                yield number, int(form), np.s_[i * size : (i + 1) * size, j * size : (j + 1) * size]
+        elif block.cone.kind != "free":
+            for place, form in enumerate(block.forms):
+                yield number, int(form), place
 
 
 def moment_ansatz(
@@ -60,22 +52,22 @@ def moment_ansatz(
     limits = _limits(problem, hypotheses)
 
     slots = []
-    for _, form, _, basis in _entries(built):
+    for number, form, _ in _entries(built):
+        basis = as_tuples(built.blocks[number].basis)
         if form == 0:
-            slots.append(Slot((), INEQUALITY, as_tuples(basis)))
+            slots.append(Slot((), INEQUALITY, basis))
             continue
         k, source = form - 1, int(strong.sources[form - 1])
         single = hypotheses.all[source] if source > 0 else Hypothesis(own[k], "implied")
         factors = limits[-1 - source] if source < 0 else (single,)
-        slots.append(Slot(factors, int(strong.senses[k]), as_tuples(basis), own[k]))
+        slots.append(Slot(factors, int(strong.senses[k]), basis, own[k]))
 
     equations = hypotheses.equations + _of_equal_limits(problem, limits)
     # Where a combination of higher equations was solved, each is multiplied as a linear one is.
     is_combined = solved > sum(each.polynomial.degree == 1 for each in equations)
     multiples = _Multiples(groups, problem.binary, order, is_combined)
-    held = {strong.sources[k]: own[k] for k in np.flatnonzero(strong.senses == EQUATION)} | {
-        0: None
-    }
+    is_written_equation = (strong.senses == EQUATION) & (strong.sources > 0)
+    held = {strong.sources[k]: own[k] for k in np.flatnonzero(is_written_equation)}
     slots += [Slot((h,), EQUATION, multiples(h.polynomial), held.get(h.source)) for h in equations]
     return Ansatz(
         objective=hypotheses.cost,
@@ -144,12 +136,11 @@ def _limits(
 def moment_grams(ansatz: Ansatz, built: Built, blocks: list[Array]) -> list[Array]:
     """The G of each slot, from the blocks of a solution's x. Those of the equations are zero."""
     grams = [np.zeros((1, 1)) for _ in ansatz.slots]
-    for k, (number, form, place, _) in enumerate(_entries(built)):
-        factors = ansatz.slots[k].factors
+    for k, (number, form, place) in enumerate(_entries(built)):
+        slot = ansatz.slots[k]
         scale = abs(built.factors[form]) if form else 1.0
-        if len(factors) == 2:  # the block has the two limits with slopes of 1
-            scale /= -ansatz.slots[k].constraint.coefficients[
-                2 * (min(factors[0].polynomial.names),)
-            ]
+        if len(slot.factors) == 2:  # the block has the two limits with slopes of 1
+            coordinate = min(slot.factors[0].polynomial.names)
+            scale /= -slot.constraint.coefficients[coordinate, coordinate]
         grams[k] = scale * np.atleast_2d(blocks[number][place])
     return grams

@@ -93,12 +93,8 @@ class ReadableLift(Lifted):
         if not self.has_its_model or np.any(np.greater(sizes, _MOST_SHOWN)):
             return None
         title, matrices = self._shown()
-        outliner = Outliner(self.ansatz, self.own_variables, self._coordinates_in_matrices)
-        return outliner.outline(title, self.sign, matrices, self.solved_coordinates)
-
-    @property
-    def _coordinates_in_matrices(self) -> set[int]:
-        return {k for matrix in self._shown()[1] for monomial in matrix.basis for k in monomial}
+        outliner = Outliner(self.ansatz, self.own_variables, matrices)
+        return outliner.outline(title, self.sign, self.solved_coordinates)
 
     def _mean_under(self, solution: Solution) -> Callable[[NamedPolynomial], float]:
         """The function ⟨p⟩. It gives NaN where the relaxation lacks a monomial."""
@@ -120,14 +116,14 @@ class ReadableLift(Lifted):
         mean, problem = self._mean_under(solution), self.problem
         images = [t * 1.0 for t in self.own_variables.in_coordinates]
         in_coordinates = substitution(dict(enumerate(images)))
-        values = {
-            monomial_text(tuple(problem.labels[k] for k in monomial)): mean(
-                in_coordinates(NamedPolynomial({monomial: 1}))
-            )
-            for monomial in sorted(set(self._monomials_to_list()), key=lambda m: (len(m), m))
-            if not problem.epigraphs[list(monomial)].any()
-        }
-        return {name: value for name, value in values.items() if not math.isnan(value)}
+        moments = {}
+        for monomial in sorted(set(self._monomials_to_list()), key=lambda m: (len(m), m)):
+            if problem.epigraphs[list(monomial)].any():
+                continue
+            value = mean(in_coordinates(NamedPolynomial({monomial: 1})))
+            if not math.isnan(value):
+                moments[monomial_text(tuple(problem.labels[k] for k in monomial))] = value
+        return moments
 
     def _least_cost(self, solution: Solution) -> float:
         """The bound on the cost that the solution's multipliers stand for."""

@@ -194,8 +194,7 @@ def _add_products(builder: _Builder, start: int, matrix: LiftedMatrix, problem: 
     columns, shares = matrix.linearised(i, j)
     builder.put(form, start + columns, shares * value, np.abs(shares) * error)
     if matrix.is_complex.any():
-        pairs = np.array([matrix.real, matrix.imaginary])[:, matrix.is_complex]
-        rest = non_hermitian_part(problem, pairs)
+        rest = non_hermitian_part(problem, matrix.pairs)
         # Only a product of two complex entries has half a share.
         places = np.append(form * problem.order + i, rest.row.astype(np.int64) * problem.order)
         places[len(form) :] += rest.col // problem.order

@@ -55,6 +55,21 @@ def test_the_textbook_matrix_is_printed_with_its_monomials():
     assert np.allclose(ps.solve(sdp).variables["M"][0], [1, 2, 4], atol=1e-4)
 
 
+def test_a_hermitian_matrix_is_printed_with_the_entries_that_it_holds():
+    (y, z, w), (t,) = variables("y", "z", "w", complex=True), variables("Re t")
+    cost = cp.real(cp.conj(y) * z) + t * cp.real(z + w) + cp.imag(w)
+    printed = str(ps.lift(cp.Problem(cp.Minimize(cost)), scale=False))
+    assert "for v = (y, z, (Re t), (Re w))" in printed
+    assert "E[(Im y) (Im z)] + (Im w)" in printed
+
+
+def test_a_complex_entry_that_moves_in_one_part_is_printed_by_its_parts():
+    y, z = variables("y", "z", complex=True)
+    rules = [cp.abs(y - 100j) <= 0.5, cp.abs(z) == 1]
+    printed = str(ps.lift(cp.Problem(cp.Minimize(cp.real(cp.conj(y) * z)), rules)))
+    assert "for v = ((Re y) + i (Im y'), z, 1)" in printed
+
+
 def test_a_scaled_variable_is_explained_and_a_large_lift_is_summarised():
     assert "x' = " in str(ps.lift(in_a_far_box(), order=2))
     s = cp.Variable(30)
