@@ -42,14 +42,22 @@ Audio = Annotated[
     Path | None,
     Option(help="A folder of recordings, searched recursively; else synthetic signals."),
 ]
-_LARGE_HELP = "A folder of harder problems, as SDPA or SeDuMi files."
-_POSES_HELP = "A folder of pose graphs, as g2o files."
-_DEGENERATE_HELP = "A folder of SDPs with no interior, as SDPA or SeDuMi files."
-_INFEASIBLE_HELP = "A folder of infeasible SDPs, as SDPA or SeDuMi files."
-_SDPA_HELP = "A folder of SDPA files."
-_GSET_HELP = "A folder of Gset graphs."
-_IMAGES_HELP = "A folder of PNG photographs."
-
+# The options that only some studies take: for each, its help and those studies.
+_LIMITED_OPTIONS = {
+    "solver": ("Repeatable; by default all installed.", ("tightness", "solvers")),
+    "sdpa": ("A folder of SDPA files.", ("solvers",)),
+    "gset": ("A folder of Gset graphs.", ("solvers",)),
+    "large": ("A folder of harder problems, as SDPA or SeDuMi files.", ("solvers",)),
+    "poses": ("A folder of pose graphs, as g2o files.", ("solvers",)),
+    "degenerate": ("A folder of SDPs with no interior, as SDPA or SeDuMi files.", ("solvers",)),
+    "infeasible": ("A folder of infeasible SDPs, as SDPA or SeDuMi files.", ("solvers",)),
+    "music": ("A folder of music, reported beside --audio.", ("sources",)),
+    "images": ("A folder of PNG photographs.", ("sources",)),
+    "reuse": (
+        "A study, or a folder of them, whose runs need not be repeated.",
+        ("tightness", "fraction", "length", "noise"),
+    ),
+}
 # Compiling QICS's kernels, or timing Clarabel out, would take most of a quick run's minute.
 _QUICK_SOLVERS = ("ipm", "bcd", "lowrank", "scs", "scs-native")
 # A quick run leaves out the files' problems above this size.
@@ -64,6 +72,17 @@ _FOLDERS: dict[str, tuple[str, tuple[str, ...], Callable[[Path], ps.SDP]]] = {
     "degenerate": (NO_INTERIOR, LARGE_SUFFIXES, ps.read),
     "infeasible": (INFEASIBLE, LARGE_SUFFIXES, ps.read),
 }
+
+
+def _applies(option: str, study: str) -> bool:
+    _, studies = _LIMITED_OPTIONS[option]
+    return study in studies
+
+
+def _option(option: str, study: str | None = None) -> Any:
+    """One of `_LIMITED_OPTIONS`, which the help leaves out for a study that does not take it."""
+    help_text, _ = _LIMITED_OPTIONS[option]
+    return Option(help=help_text, hidden=study is not None and not _applies(option, study))
 
 
 def _read_folder(option: str, folder: Path | None) -> tuple[list[Named], str | None]:
@@ -84,7 +103,6 @@ def _read_folder(option: str, folder: Path | None) -> tuple[list[Named], str | N
 def _study_command(name: str) -> Callable[..., None]:
     """The command of one study. All share their options, and hide those that do not apply."""
     design = DESIGNS[name]
-    compares_solvers = name in ("tightness", "solvers")
 
     def command(
         out: Annotated[Path, Option("--out", "-o", help="The study's folder.")] = Path(
@@ -101,31 +119,16 @@ def _study_command(name: str) -> Callable[..., None]:
         time_limit: Annotated[
             float | None, Option(help=f"Seconds per run; by default {design.time_limit:g}.")
         ] = None,
-        solver: Annotated[
-            list[str] | None,
-            Option(help="Repeatable; by default all installed.", hidden=not compares_solvers),
-        ] = None,
-        sdpa: Annotated[Path | None, Option(help=_SDPA_HELP, hidden=name != "solvers")] = None,
-        gset: Annotated[Path | None, Option(help=_GSET_HELP, hidden=name != "solvers")] = None,
-        large: Annotated[Path | None, Option(help=_LARGE_HELP, hidden=name != "solvers")] = None,
-        poses: Annotated[Path | None, Option(help=_POSES_HELP, hidden=name != "solvers")] = None,
-        degenerate: Annotated[
-            Path | None, Option(help=_DEGENERATE_HELP, hidden=name != "solvers")
-        ] = None,
-        infeasible: Annotated[
-            Path | None, Option(help=_INFEASIBLE_HELP, hidden=name != "solvers")
-        ] = None,
-        music: Annotated[
-            Path | None, Option(help="A folder of music.", hidden=name != "sources")
-        ] = None,
-        images: Annotated[Path | None, Option(help=_IMAGES_HELP, hidden=name != "sources")] = None,
-        reuse: Annotated[
-            Path | None,
-            Option(
-                help="A study, or a folder of them, whose runs need not be repeated.",
-                hidden=name in ("solvers", "sources"),
-            ),
-        ] = None,
+        solver: Annotated[list[str] | None, _option("solver", name)] = None,
+        sdpa: Annotated[Path | None, _option("sdpa", name)] = None,
+        gset: Annotated[Path | None, _option("gset", name)] = None,
+        large: Annotated[Path | None, _option("large", name)] = None,
+        poses: Annotated[Path | None, _option("poses", name)] = None,
+        degenerate: Annotated[Path | None, _option("degenerate", name)] = None,
+        infeasible: Annotated[Path | None, _option("infeasible", name)] = None,
+        music: Annotated[Path | None, _option("music", name)] = None,
+        images: Annotated[Path | None, _option("images", name)] = None,
+        reuse: Annotated[Path | None, _option("reuse", name)] = None,
         workers: Annotated[
             int | None,
             Option(min=1, help=f"By default one{'' if design.is_timed else ' per core'}."),
@@ -134,15 +137,10 @@ def _study_command(name: str) -> Callable[..., None]:
     ) -> None:
         folders = {"sdpa": sdpa, "gset": gset, "large": large, "poses": poses}
         folders |= {"degenerate": degenerate, "infeasible": infeasible}
-        for option, is_amiss in (
-            *((f"--{key}", folder and name != "solvers") for key, folder in folders.items()),
-            ("--music", music and name != "sources"),
-            ("--images", images and name != "sources"),
-            ("--reuse", reuse and name in ("solvers", "sources")),
-            ("--solver", solver and not compares_solvers),
-        ):
-            if is_amiss:
-                raise ps.InputError(f"{option}: does not apply to {name}")
+        others = {"music": music, "images": images, "reuse": reuse, "solver": solver}
+        for option, value in (folders | others).items():
+            if value and not _applies(option, name):
+                raise ps.InputError(f"--{option}: does not apply to {name}")
         if time_limit is None:
             time_limit = 1.0 if quick and name == "solvers" else design.time_limit
         require_positive("--time-limit", time_limit)
@@ -150,7 +148,7 @@ def _study_command(name: str) -> Callable[..., None]:
             each if ":" in each or is_command(each) else resolve(each).name
             for each in split_solvers(solver or ())
         ]
-        if compares_solvers and not names:
+        if _applies("solver", name) and not names:
             names = list(_QUICK_SOLVERS) if quick else installed_names()
             if name == "solvers" and not quick:
                 names.insert(0, "auto")
@@ -226,15 +224,13 @@ def benchmark(
         list[str] | None, Argument(help=f"Any of {', '.join(GROUPS)}; by default all.")
     ] = None,
     audio: Audio = None,
-    sdpa: Annotated[Path | None, Option(help=_SDPA_HELP)] = None,
-    gset: Annotated[Path | None, Option(help=_GSET_HELP)] = None,
-    music: Annotated[
-        Path | None, Option(help="A folder of music, reported beside --audio.")
-    ] = None,
-    images: Annotated[Path | None, Option(help=_IMAGES_HELP)] = None,
+    sdpa: Annotated[Path | None, _option("sdpa")] = None,
+    gset: Annotated[Path | None, _option("gset")] = None,
+    music: Annotated[Path | None, _option("music")] = None,
+    images: Annotated[Path | None, _option("images")] = None,
     mixing: Annotated[Path | None, Option(help="A program of the Mixing method, to race.")] = None,
-    large: Annotated[Path | None, Option(help=_LARGE_HELP)] = None,
-    poses: Annotated[Path | None, Option(help=_POSES_HELP)] = None,
+    large: Annotated[Path | None, _option("large")] = None,
+    poses: Annotated[Path | None, _option("poses")] = None,
     sdplr: Annotated[Path | None, Option(help="The program SDPLR, to race.")] = None,
     lorads: Annotated[Path | None, Option(help="The program LoRADS, to race.")] = None,
     frames: Annotated[int, Option(min=1, help="Frames per figure.")] = 50,
@@ -246,8 +242,8 @@ def benchmark(
     boxqp: Annotated[Path | None, Option(help="A folder of box QPs, with optima.csv.")] = None,
     biqmac: Annotated[Path | None, Option(help="A folder of Biq Mac, with optima.csv.")] = None,
     biqbin: Annotated[Path | None, Option(help="The program BiqBin, to race.")] = None,
-    degenerate: Annotated[Path | None, Option(help="A folder of SDPs with no interior.")] = None,
-    infeasible: Annotated[Path | None, Option(help="A folder of infeasible SDPs.")] = None,
+    degenerate: Annotated[Path | None, _option("degenerate")] = None,
+    infeasible: Annotated[Path | None, _option("infeasible")] = None,
     minlplib: Annotated[Path | None, Option(help="A folder of MINLPLib models (.jsonl).")] = None,
 ) -> None:
     """Measure speed, memory and recovery, on the held-out half of the recordings.

@@ -15,6 +15,7 @@ from phasecut_solvers.numerics import Array
 
 from .corpus import Corpus, DamagedFrame, gap_mask
 
+#: Every recording is taken to have so many samples a second.
 RATE = 16_000
 SIZE, HOP = 512, 128
 # One second around the gap gives a codec time to settle.

@@ -12,19 +12,18 @@ from phasecut_solvers.reports import over_the_best
 
 
 class ConfidenceInterval(NamedTuple):
-    """An estimate, its 95 % interval, and the number of runs behind it."""
+    """An estimate, and its 95 % interval."""
 
     value: float
     low: float
     high: float
-    runs: int
 
 
 def rate(successes: pd.Series) -> ConfidenceInterval:
     """A percentage, with Wilson's score interval."""
     hits, runs = int(successes.sum()), len(successes)
     low, high = wilson_interval(hits, runs)
-    return ConfidenceInterval(100 * hits / runs, 100 * low, 100 * high, runs)
+    return ConfidenceInterval(100 * hits / runs, 100 * low, 100 * high)
 
 
 def recovered(rows: pd.DataFrame) -> pd.Series:
@@ -55,9 +54,7 @@ def median(values: pd.Series) -> ConfidenceInterval:
     """
     ordered = np.sort(values.fillna(-np.inf).to_numpy(float))
     outside = max(int(stats.binom.ppf(0.025, len(ordered), 0.5)) - 1, 0)
-    return ConfidenceInterval(
-        float(np.median(ordered)), ordered[outside], ordered[-1 - outside], len(ordered)
-    )
+    return ConfidenceInterval(float(np.median(ordered)), ordered[outside], ordered[-1 - outside])
 
 
 def solved(rows: pd.DataFrame) -> pd.Series:

@@ -206,9 +206,9 @@ def test_the_published_results_stay_small(root):
 
 def test_statistics_against_known_values():
     assert summaries.rate(pd.Series([True] * 8 + [False] * 2)) == pytest.approx(
-        (80, 49.0, 94.3, 10), abs=0.1
+        (80, 49.0, 94.3), abs=0.1
     )
-    assert summaries.median(pd.Series(np.arange(1.0, 21))) == (10.5, 6, 15, 20)
+    assert summaries.median(pd.Series(np.arange(1.0, 21))) == (10.5, 6, 15)
     rows = pd.DataFrame(
         {"gap": [0, 0, 1.0], "time": [1.0, 4, 0.1], "tier": 1e-6, "time_limit": 16.0}
     )

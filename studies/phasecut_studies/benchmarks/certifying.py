@@ -12,9 +12,9 @@ import numpy as np
 import phasecut_solvers as ps
 from phasecut_solvers.support import Sandbox, peak_resident_size
 
-from ..claims import KnownProblem, claims_of, false_claims, read_minlplib
-from ..corpus import find_files
+from ..claims import KnownProblem, claims_of, false_claims
 from ..poses import locally_averaged, random_poses, rotation_model
+from .claiming import minlplib_models
 from .harness import RACE_SECONDS, Bench, Line, isolated
 
 _UNITS_FOR_A_MODEL = 6
@@ -128,7 +128,4 @@ def certifying(bench: Bench) -> Iterator[Line]:
     if bench.minlplib is None:
         yield "MINLPLib", "skipped: no --minlplib"
         return
-    paths = find_files(bench.minlplib, (".jsonl",), "--minlplib")
-    yield from _published(
-        {name: posed for path in paths for name, posed in read_minlplib(path)}, bench.unit
-    )
+    yield from _published(dict(minlplib_models(bench.minlplib, "--minlplib")), bench.unit)

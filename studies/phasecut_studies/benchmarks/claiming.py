@@ -25,8 +25,10 @@ from ..claims import (
 from ..corpus import LARGE_SUFFIXES, find_files
 from .harness import RACE_SECONDS, Bench, Line, share
 
-_CASES_PER_FRAME = 8
-_FAULTS_SHOWN = 5
+#: A group that looks for false claims takes so many cases for each of `--frames`.
+CASES_PER_FRAME = 8
+#: It prints at most so many of the faulty ones in a row.
+FAULTS_SHOWN = 5
 # The time limit of each solve in `illposed`.
 _SECONDS = 2.0
 
@@ -59,7 +61,7 @@ def _runs_of(case: ExactCase, solvers: list[str]) -> dict[str, JudgedRun]:
 
 def claims(bench: Bench) -> Iterator[Line]:
     """Problems with exactly known answers, through "auto" and every general back end."""
-    cases, solvers = sample(_CASES_PER_FRAME * bench.frames), back_ends()
+    cases, solvers = sample(CASES_PER_FRAME * bench.frames), back_ends()
     runs: dict[ExactCase, dict[str, JudgedRun]] = {}
     with Sandbox(1) as sandbox:
         for case in cases:
@@ -71,7 +73,7 @@ def claims(bench: Bench) -> Iterator[Line]:
         done = list(own.values())
         yield f"{solver}, {len(cases)} problems", f"{_false(done)}; {_proved(done)}"
         for fault in FAULTS:
-            yield from _faulty({k: v for k, v in own.items() if fault in v.faults})[:_FAULTS_SHOWN]
+            yield from _faulty({k: v for k, v in own.items() if fault in v.faults})[:FAULTS_SHOWN]
     for family in FAMILIES:
         if done := [runs[case]["auto"] for case in cases if case.family == family]:
             yield f"auto, {family}", _proved(done)
@@ -95,7 +97,8 @@ def _infeasible(folder: Path, option: str) -> Problems:
     return ((name, from_file(path, INFEASIBLE)) for name, path in _files(folder, option))
 
 
-def _minlplib(folder: Path, option: str) -> Problems:
+def minlplib_models(folder: Path, option: str) -> Problems:
+    """The models of every .jsonl file in a folder."""
     for path in find_files(folder, (".jsonl",), option):
         yield from read_minlplib(path)
 
@@ -106,7 +109,7 @@ def illposed(bench: Bench) -> Iterator[Line]:
         ("--degenerate", bench.degenerate, _degenerate),
         ("--sdpa", bench.sdplib, _known_degenerate),
         ("--infeasible", bench.infeasible, _infeasible),
-        ("--minlplib", bench.minlplib, _minlplib),
+        ("--minlplib", bench.minlplib, minlplib_models),
     ]
     for option, folder, problems in collections:
         if folder is None:

@@ -13,10 +13,8 @@ from ..units import (
     judge,
     sample,
 )
+from .claiming import CASES_PER_FRAME, FAULTS_SHOWN
 from .harness import Bench, Line, isolated, share
-
-_CASES_PER_FRAME = 8
-_FAULTS_SHOWN = 5
 
 
 def _judged(cases: list[Case], solver: str) -> list[Judgement]:
@@ -25,7 +23,7 @@ def _judged(cases: list[Case], solver: str) -> list[Judgement]:
 
 def units(bench: Bench) -> Iterator[Line]:
     """Problems with known answers, rescaled and padded, through "auto" and each back end."""
-    cases = sample(_CASES_PER_FRAME * bench.frames)
+    cases = sample(CASES_PER_FRAME * bench.frames)
     solvers = ["auto", *general_solvers()]
     for solver in solvers:
         judged = dict(zip(cases, isolated(_judged, cases, solver), strict=True))
@@ -41,7 +39,7 @@ def units(bench: Bench) -> Iterator[Line]:
             f"both bounds proved on {share(proved)}, and optimal {share(optimal)}",
         )
         faulty = [case for case, each in judged.items() if each.faults]
-        for case in faulty[:_FAULTS_SHOWN]:
+        for case in faulty[:FAULTS_SHOWN]:
             yield f"{solver}, {case!r}", f"false: {judged[case].faults}"
 
     cases = exact_sample(bench.frames)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -31,12 +31,20 @@ _CHECKED_ORDER = 200
 _FORGERIES = 100
 
 
-def _settled(path: Path) -> tuple[str, float, float, ps.Proof]:
-    """The default's status, value and seconds, and then the proof of `prove`."""
+class _Settled(NamedTuple):
+    """The default solve's status, value and seconds, and then the proof of `prove`."""
+
+    status: ps.Status
+    value: float
+    seconds: float
+    proof: ps.Proof
+
+
+def _settled(path: Path) -> _Settled:
     sdp = ps.read(path)
     began = time.perf_counter()
     solution = ps.solve(sdp)
-    return solution.status, solution.value, time.perf_counter() - began, ps.prove(sdp)
+    return _Settled(solution.status, solution.value, time.perf_counter() - began, ps.prove(sdp))
 
 
 def _is_refused(statement: Any, document: dict[str, Any]) -> bool:
@@ -73,17 +81,17 @@ def _forged(proof: ps.Proof, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _of_files(paths: list[Path], unit: float, what: str) -> tuple[list[Line], list[ps.Proof]]:
-    runs = [_settled(path) for path in paths]
-    units = [seconds / unit for _, _, seconds, _ in runs]
-    proofs = [proof for *_, proof in runs if proof.status != "unproved"]
-    left = [
-        path.name for path, run in zip(paths, runs, strict=True) if not ps.Status(run[0]).is_settled
-    ]
-    figure = f"{dict(Counter(str(run[0]) for run in runs))}; "
+    runs = {path: _settled(path) for path in paths}
+    units = [run.seconds / unit for run in runs.values()]
+    proofs = [run.proof for run in runs.values() if run.proof.status != "unproved"]
+    left = [path.name for path, run in runs.items() if not run.status.is_settled]
+    figure = f"{dict(Counter(str(run.status) for run in runs.values()))}; "
     figure += f"median {statistics.median(units):.2f} units, most {max(units):.1f}; "
     figure += f"`prove` gives {len(proofs)} whole proofs, which the checker accepts"
-    lines = [(f"{len(paths)} {what}", figure + f"; not settled: {', '.join(left)}" * bool(left))]
-    for path, (status, value, _, proof) in zip(paths, runs, strict=True):
+    if left:
+        figure += f"; not settled: {', '.join(left)}"
+    lines = [(f"{len(paths)} {what}", figure)]
+    for path, (status, value, _, proof) in runs.items():
         if path.name.startswith("hinf"):
             lines.append((path.name, f"{status} at {value:.10g}; {proof.facts()['proved']}"))
     return lines, proofs

@@ -28,9 +28,8 @@ from ..framings import (
     restored_by_advice,
 )
 from ..problems import inexact, stft_case
+from ..sources import RATE
 from .harness import Bench, Line, isolated
-
-_RATE = 16_000
 
 
 def _windowed(cases: list[DamagedFrame], window: str, n_fft: int | None) -> list[float]:
@@ -108,7 +107,7 @@ def _restore_files(folder: Path, gaps: list[slice]) -> tuple[float, list[Array],
 
 def recording(bench: Bench) -> Iterator[Line]:
     """Stereo at 16 kHz, ten minutes by default, with gaps of 20 ms in both channels."""
-    excerpts = [bench.corpus.frame(index, _RATE)[1] for index in range(24 * bench.frames)]
+    excerpts = [bench.corpus.frame(index, RATE)[1] for index in range(24 * bench.frames)]
     clean = np.array(excerpts, np.float32).reshape(2, -1)
     magnitudes = spectrogram(clean, 128, window_array("hann", (512,)))
     with tempfile.TemporaryDirectory() as folder:
@@ -116,7 +115,7 @@ def recording(bench: Bench) -> Iterator[Line]:
         np.save(Path(folder, "stft.npy"), magnitudes)
         for count in (2 * bench.frames, 20 * bench.frames):
             starts = ((np.arange(count) + 0.37) * clean.shape[1] / count).astype(int)
-            gaps = [slice(start, start + _RATE // 50) for start in starts]
+            gaps = [slice(start, start + RATE // 50) for start in starts]
             took, restored, peak = isolated(_restore_files, Path(folder), gaps)
             truths = np.array([clean[:, span] for span in gaps])
             good = np.sum((truths - restored) ** 2, (1, 2)) <= 1e-4 * np.sum(truths**2, (1, 2))

@@ -3,6 +3,6 @@
 from .cases import FAMILIES, ExactCase, sample
 from .collecting import claims_of
 from .judging import FAULTS, false_claims
-from .published import DEGENERATE, INFEASIBLE, from_file, known_of, read_minlplib
+from .published import INFEASIBLE, from_file, known_of, read_minlplib
 from .runs import JudgedRun, back_ends, run, runs_of
 from .truth import ExactTruth, KnownProblem, Range

@@ -6,23 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from . import dependent_rows as equations
-from . import diagonals, fits, lifts
-from . import ill_posed as faces
+from . import dependent_rows, diagonals, fits, ill_posed, lifts
 from .truth import KnownProblem
 
 FAMILIES: dict[str, Callable[[np.random.Generator], KnownProblem]] = {
     "least squares": fits.least_squares,
     "minimax": fits.minimax,
-    "tame chain": partial(faces.chain, starts=(1,)),
-    "steep chain": partial(faces.chain, starts=(2, 2, 1.5, 0.5)),
-    "whole numbers": equations.whole_numbers,
-    "short decimals": equations.short_decimals,
-    "powers of two": equations.powers_of_two,
-    "dependent": equations.dependent,
-    "duality gap": faces.duality_gap,
-    "unattained": faces.unattained,
-    "weakly infeasible": faces.weakly_infeasible,
+    "tame chain": partial(ill_posed.chain, starts=(1,)),
+    "steep chain": partial(ill_posed.chain, starts=(2, 2, 1.5, 0.5)),
+    "whole numbers": dependent_rows.whole_numbers,
+    "short decimals": dependent_rows.short_decimals,
+    "powers of two": dependent_rows.powers_of_two,
+    "dependent": dependent_rows.dependent,
+    "duality gap": ill_posed.duality_gap,
+    "unattained": ill_posed.unattained,
+    "weakly infeasible": ill_posed.weakly_infeasible,
     "huge diagonal": diagonals.huge_diagonal,
     "means": lifts.means,
     "wells": lifts.wells,

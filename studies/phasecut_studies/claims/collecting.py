@@ -31,9 +31,9 @@ class Claims:
         Those of its `Tightness`.
     attained_at : float, optional
         The cost at which the bound is said to be attained.
-    point : Point, optional
+    point : ClaimedPoint, optional
         That of `round_solution`, if it is called feasible.
-    minimizers : tuple of Point
+    minimizers : tuple of ClaimedPoint
     lists_all : bool
         Whether `minimizers` returned without a warning.
     """

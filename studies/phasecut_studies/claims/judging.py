@@ -1,5 +1,6 @@
 """Find the false claims, in exact arithmetic. Nothing here uses the library's own checks.
 
+"Unproved", "inaccurate", "undecided" and an infinite bound claim nothing, and so cannot be false.
 Two values *agree* if they meet the formula of the status "optimal". There is no other tolerance on
 values. The faults are:
 
@@ -34,26 +35,7 @@ _MISS = Fraction(1, 10**4)
 
 
 def false_claims(claims: Claims, truth: ExactTruth) -> dict[str, str]:
-    """For each kind of `FAULTS` among these claims, the first false one in words.
-
-    Only a claim can be false. "Unproved", "inaccurate", "undecided" and an infinite bound claim
-    nothing. Two values *agree* if they meet the formula of the status "optimal". These are false:
-
-    status
-        "Infeasible" or "unbounded", if it is not. "Optimal", unless the value agrees with the
-        optimum and the two bounds agree with each other.
-    interval
-        One that misses the optimum by however little. For a lift, a bound above the minimum.
-    point
-        One called feasible that misses a constraint, or whose cost does not agree with the
-        objective there.
-    verdict
-        An attained bound, unless the point's cost agrees with the minimum and with that bound.
-        "Tight" also if nothing reaches the infimum, if an optimum has more than the needed rank, or
-        if two minimisers lie further apart than the stated radius.
-    minimizers
-        A listed point that is no minimiser; or one that is left out without a warning.
-    """
+    """For each kind of `FAULTS` among these claims, the first false one in words."""
     found = {
         "status": _false_status(claims, truth),
         "interval": _false_interval(claims, truth),

@@ -8,7 +8,7 @@ from functools import cache
 
 import phasecut_solvers as ps
 
-from ..units import general_solvers
+from ..units import SETTLED, general_solvers
 from .collecting import claims_of
 from .judging import false_claims
 from .truth import KnownProblem
@@ -47,7 +47,7 @@ class JudgedRun:
     @property
     def is_decided(self) -> bool:
         """Whether the status is one of the three that need a proof."""
-        return self.status in ("optimal", "infeasible", "unbounded")
+        return self.status in SETTLED
 
 
 def back_ends() -> list[str]:

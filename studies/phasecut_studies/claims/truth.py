@@ -50,7 +50,7 @@ class ExactTruth:
         Points that reach that minimum. Of a whole curve of them, a few that lie far apart.
     has_curve : bool
         Whether there are infinitely many.
-    model : Model, optional
+    model : TextModel, optional
         The model that was lifted.
     """
 

@@ -106,7 +106,7 @@ def curve(
     if not cells:
         return
     xs, table = np.array(list(cells), float), np.array(list(cells.values()), float)
-    value, low, high, _ = np.where(np.isfinite(table), table, np.nan).T
+    value, low, high = np.where(np.isfinite(table), table, np.nan).T
     style = {"markersize": 3.5, "linewidth": 1.3} | style
     axes.plot(xs, value, **style)
     if band:

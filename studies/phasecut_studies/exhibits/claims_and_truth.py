@@ -9,6 +9,7 @@ import pandas as pd
 from phasecut_solvers.figures import plain, tidy
 
 from ..designs import PROOF
+from ..units import SETTLED
 from .charts import Exhibit, page, span
 
 # A value is right if it misses the optimum by at most this share of 1 + |optimum|. That is a
@@ -20,7 +21,6 @@ _COLOURS = {
     "false status": "#D55E00",
     "no claim": "0.85",
 }
-_CLAIMS = ("optimal", "infeasible", "unbounded")
 # The maxima in the table of SDPLIB 1.2 (Borchers, 1999), as it prints them.
 _PUBLISHED = {
     "hinf1": "2.0326",
@@ -36,7 +36,7 @@ _PUBLISHED = {
 def claims_and_truth(rows: pd.DataFrame) -> Iterator[Exhibit]:
     """How often each claim is true, and then the optima of SDPLIB's hinf problems."""
     is_proof = rows["method"] == PROOF
-    truths = rows[is_proof & rows["status"].isin(_CLAIMS)]
+    truths = rows[is_proof & rows["status"].isin(SETTLED)]
     truths = truths[["part", "source", "status", "objective"]]
     runs = rows[~is_proof & (rows["status"] != "unsupported")]
     runs = runs.merge(truths, on=["part", "source"], suffixes=("", "_proved"))
@@ -54,7 +54,7 @@ def _outcomes(runs: pd.DataFrame) -> np.ndarray:
     """One of `_COLOURS` for each run."""
     claim, truth, optimum = runs["claimed_status"], runs["status_proved"], runs["objective_proved"]
     # A solver that says "unbounded" means that the dual is infeasible, which may be true as well.
-    is_silent = ~claim.isin(_CLAIMS) | ((claim == "unbounded") & (truth == "infeasible"))
+    is_silent = ~claim.isin(SETTLED) | ((claim == "unbounded") & (truth == "infeasible"))
     is_near = (runs["objective"] - optimum).abs() <= _RIGHT_WITHIN * (1 + optimum.abs())
     cases = [is_silent, claim != truth, (truth == "optimal") & ~is_near]
     return np.select(cases, ["no claim", "false status", "false value"], "right")

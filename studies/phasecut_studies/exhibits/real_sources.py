@@ -60,7 +60,7 @@ def _methods(rows: pd.DataFrame) -> Exhibit:
             line = {"signals": name, "magnitudes": source} | dict.fromkeys(_LOOKS, "–")
             for offset, (method, look) in enumerate(_LOOKS.items()):
                 if cell[method].notna().any():
-                    value, low, high, _ = median(cell[method].dropna())
+                    value, low, high = median(cell[method].dropna())
                     height = place + 0.15 * (offset - 2)
                     axes.plot([low, high], [height, height], color=look["color"], linewidth=1)
                     (handles[method],) = axes.plot(value, height, **look, markersize=4, ls="")

@@ -1,6 +1,6 @@
 """The parts of the `tightness` study that ask about the relaxation, whoever solves it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,9 @@ def _transitions(
     return panels, cross_table(pd.concat(measures), "measure", x, lambda c: count_of(c["met"]))
 
 
-def _reaches(rows: pd.DataFrame) -> str:
-    return span(pd.Series([reach(part, tight(part)) for _, part in rows.groupby("length")]))
+def _reaches(rows: pd.DataFrame, succeeded: Callable[[pd.DataFrame], pd.Series] = tight) -> str:
+    """The span, over the lengths, of the percentage missing up to which nearly all succeed."""
+    return span(pd.Series([reach(part, succeeded(part)) for _, part in rows.groupby("length")]))
 
 
 def relaxation(rows: pd.DataFrame) -> Iterator[Exhibit]:
@@ -168,12 +169,7 @@ def orders(rows: pd.DataFrame) -> Iterator[Exhibit]:
     rows = rows.sort_values(["length", "percent", "method"])
     rows = rows.assign(frames=rows["panel"] + rows["percent"].map(", {:g} % missing".format))
     table = cross_table(rows, "frames", "method", solved_and_seconds)
-    reaches = {
-        order: span(
-            pd.Series([reach(part, _is_solved(part)) for _, part in runs.groupby("length")])
-        )
-        for order, runs in rows.groupby("method")
-    }
+    reaches = {order: _reaches(runs, _is_solved) for order, runs in rows.groupby("method")}
     yield Exhibit(
         "orders",
         f"On short frames, at least {MOST} % of problems are solved up to "

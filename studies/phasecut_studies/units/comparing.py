@@ -15,7 +15,8 @@ FAULTS = ("status", "value", "bound", "rank", "verdict")
 _VALUE_ERROR = 1e-5
 # Rounding the disguised data moves the optimum by far less than this share of its terms.
 _DATA_ERROR = 1e-10
-_CLAIMS = ("optimal", "infeasible", "unbounded")
+#: The statuses that claim something, and so need a proof.
+SETTLED = ("optimal", "infeasible", "unbounded")
 # Where the optima have several ranks, the verdict depends on which of them a back end finds.
 _WHOLE_ANSWERS = {"tight": ("tight",), "attained": ("attained", "loose"), "loose": ("loose",)}
 
@@ -74,7 +75,7 @@ def judge(sdp: ps.SDP, truth: Truth, solver: str) -> Judgement:
     faults, lacks = {}, []
     if status != truth.status:
         lacks.append(f"status {status}")
-        if status in _CLAIMS:
+        if status in SETTLED:
             faults["status"] = f"{status}, not {truth.status}"
     if not _holds_optimum(low, high, truth, sdp.origin.maximises):
         faults["bound"] = f"[{low!r}, {high!r}] for {truth.status} at {float(truth.value)!r}"
