@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 import numpy as np
 
+from ..backends import Solver
 from ..batches import Journal, Row, Runner, Schema, cell_of, open_journal, progress_bar
 from ..checks import Question
 from ..reports import (
@@ -126,7 +127,7 @@ def study(
 
     ways: Mapping[str, Any] = relaxations or dict.fromkeys([""])
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    runs = []
+    runs: list[tuple[Row, Recipe, str | Solver]] = []
     for point, seed, way in itertools.product(points, _seeds_of(seeds), ways):
         for solver, backend in zip(named, backends, strict=True):
             labels = {"seed": seed, "relaxation": str(way), "solver": label_of(backend)}

@@ -10,7 +10,6 @@ and of an objective like gᵢ. Indices count from 0. See H. A. Friberg, "CBLIB 2
 Programming Computation 8 (2016), and the chapter "The CBF Format" in MOSEK's manuals.
 """
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -177,15 +176,10 @@ class _CbfReader:
         held = sum(stop - first for _, first, stop in runs)
         if held != total:
             raise InputError(f"line {number}: {keyword} states {total}, but its cones hold {held}")
-        domains = []
-        for kind, first, stop in runs:
-            name = f"{_NAMES[keyword]}[{first}:{stop}]"
-            if kind == "triangle":
-                order = math.isqrt(2 * (stop - first))
-                domains.append(Domain(name, kind, order, stretch=math.sqrt(2)))
-            else:
-                domains.append(Domain(name, kind, stop - first))
-        return domains
+        return [
+            Domain.of_scalars(f"{_NAMES[keyword]}[{first}:{stop}]", kind, stop - first)
+            for kind, first, stop in runs
+        ]
 
     def _matrix_domains(self, keyword: str) -> list[Domain]:
         """Read PSDVAR or PSDCON, which lists the order of each matrix."""
@@ -208,7 +202,7 @@ class _CbfReader:
     def _indices(self, lines: Array, values: Array, declaration: str) -> Array:
         """The values as integers, once each is known to index a member of the `declaration`."""
         domains = self.domains[declaration]
-        count = len(domains) if declaration.startswith("PSD") else starts_of(domains)[-1]
+        count = len(domains) if declaration.startswith("PSD") else self._length(declaration)
         is_wrong = (values % 1 != 0) | (values < 0) | (values >= count)
         declared = f"{declaration} above declares {count}, counted from 0"
         refuse_first(lines, is_wrong, f"an index is out of range: {declared}")
@@ -321,10 +315,8 @@ def _cone(number: int, words: list[str]) -> tuple[str, int]:
             f"line {number}: the cone {name[:30]} is not read; of CBF's cones we have "
             f"{', '.join(_CONES)} and semidefinite matrices"
         )
-    order = math.isqrt(2 * length)
-    is_triangular = order * (order + 1) == 2 * length
     shortest = 2 if name == "QR" else 1
-    if length < shortest or (name == "SVECPSD" and not is_triangular):
+    if length < shortest or Domain.of_scalars(name, _CONES[name], length).length != length:
         raise InputError(f"line {number}: a cone {name} cannot have {length} entries")
     return _CONES[name], length
 

@@ -8,6 +8,7 @@ matrix is listed as its lower triangle, by columns.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +46,16 @@ class Domain(NamedTuple):
     kind: str
     order: int
     stretch: float = 1.0
+
+    @classmethod
+    def of_scalars(cls, name: str, kind: str, length: int) -> Domain:
+        """The domain of so many scalars. CBF and MOSEK both stretch a triangle of them by √2.
+
+        Its `length` is another if no triangle has this one.
+        """
+        if kind == "triangle":
+            return cls(name, kind, math.isqrt(2 * abs(length)), math.sqrt(2))
+        return cls(name, kind, length)
 
     @property
     def length(self) -> int:

@@ -33,7 +33,7 @@ def refuse_repeats(lines: Array, *keys: Array) -> None:
         raise InputError(f"line {second}: duplicate of the entry on line {first}")
 
 
-def require_count(lines: Array, count: int) -> None:
+def require_line_count(lines: Array, count: int) -> None:
     """Raise unless there are as many of these lines as a header promises."""
     if len(lines) < count:
         raise InputError(f"the file is cut off: it has {len(lines)} of its {count} entries")
@@ -46,7 +46,7 @@ def require_indices(lines: Array, indices: Array, order: int, count: int) -> Arr
 
     `indices` holds them as the file does, with shape (count, 2) and counted from 1 to `order`.
     """
-    require_count(lines, count)
+    require_line_count(lines, count)
     with np.errstate(invalid="ignore"):  # a number that is too large is refused below
         whole = indices.astype(np.int64)
     wrong = (whole != indices) | (indices < 1) | (indices > order)

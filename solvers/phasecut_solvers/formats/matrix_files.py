@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from ..numerics import Array
 from ..support import InputError
 from .cells import is_data, is_number
-from .faults import refuse_repeats, require_count, require_indices
+from .faults import refuse_repeats, require_indices, require_line_count
 from .foreign import UNKNOWN_FORMAT
 from .limits import MAX_ORDER
 from .rows import RowReader
@@ -102,10 +102,10 @@ def _parse_sizes(table: RowReader, layout: str) -> Array:
 def _array_positions(body: RowReader, order: int, symmetry: str) -> tuple[Array, Array]:
     """The row and the column of each value in the array layout, which runs down the columns."""
     if symmetry == "general":
-        require_count(body.numbers, order**2)
+        require_line_count(body.numbers, order**2)
         j, i = np.divmod(np.arange(order**2), order)
     else:  # the lower triangle by columns is the upper one by rows, transposed
-        require_count(body.numbers, order * (order + 1) // 2)
+        require_line_count(body.numbers, order * (order + 1) // 2)
         j, i = np.triu_indices(order)
     return i, j
 

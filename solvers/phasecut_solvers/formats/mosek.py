@@ -188,8 +188,7 @@ def _domain(name: str, kinds: Mapping[Any, str], code: float, length: float) -> 
         known = ", ".join(f"{each} ({kind})" for each, kind in kinds.items())
         raise InputError(f"{name}: the type {code:g} is not read; we have {known}")
     kind = kinds[code]
-    order = math.isqrt(2 * abs(int(length))) if kind == "triangle" else int(length)
-    domain = Domain(name, kind, order, math.sqrt(2) if kind == "triangle" else 1.0)
+    domain = Domain.of_scalars(name, kind, int(length))
     if domain.length != length or length < (2 if kind == "rotated" else 0):
         raise InputError(f"{name}: a cone of type {code:g} cannot have {length:g} entries")
     return domain

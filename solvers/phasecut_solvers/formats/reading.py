@@ -150,9 +150,7 @@ def _as_problem(matrix: _Matrix, kind: str | None, insist: bool) -> SDP:
     if (kind or matrix.usually) == "graph":
         return max_cut(matrix.entries)
     sdp = UnitDiagonalSDP(matrix.entries)
-    if kind is not None:
-        return sdp
-    could_be_a_graph = not sdp.is_complex and not sdp.entries.diagonal().any()
+    could_be_a_graph = kind is None and not sdp.is_complex and not sdp.entries.diagonal().any()
     if not could_be_a_graph:
         return sdp
     if matrix.usually == "either" and insist:

@@ -207,29 +207,24 @@ class _Decimals(Given):
 
 def _read_rows(lines: Iterator[_Line], count: int, cones: list[Cone]) -> Any:
     """The cost -F₀ above the `count` constraints Fᵢ, as sparse rows over the cones' coordinates."""
-    numbers, entries = entries_of(lines)
-    matrix, block, i, j = checked_indices(numbers, entries[:, :4], count, cones)
+    numbers, entries = parse_entries(lines)
+    matrix, upper, lower = checked_places(numbers, entries[:, :4], count, cones)
     refuse_too_large(numbers, entries[:, 4])
-
-    # A matrix is listed by rows, and a diagonal block by its diagonal alone.
-    starts = np.cumsum([0, *(cone.dimension for cone in cones)])
-    row_length = np.array([cone.order if cone.is_matrix else 0 for cone in cones])[block]
-    upper = starts[block] + i * row_length + j
-    lower = starts[block] + j * row_length + i
     refuse_repeats(numbers, matrix, upper)
     if matrix.max(initial=0) < count:
         raise InputError(f"constraint {count} has no entry; is the file cut off?")
 
     # Each entry goes into both triangles. On the diagonal, its two halves add up.
-    values = entries[:, 4] * np.where(matrix == 0, -1, 1) * np.where(i == j, 0.5, 1)
+    values = entries[:, 4] * np.where(matrix == 0, -1, 1) * np.where(upper == lower, 0.5, 1)
     positions = np.tile(matrix, 2), np.append(upper, lower)
-    return sp.coo_array((np.tile(values, 2), positions), (count + 1, starts[-1]))
+    width = sum(cone.dimension for cone in cones)
+    return sp.coo_array((np.tile(values, 2), positions), (count + 1, width))
 
 
-def checked_indices(
+def checked_places(
     numbers: Array, indices: Array, count: int, cones: Sequence[Cone]
-) -> tuple[Array, Array, Array, Array]:
-    """Each entry's matrix, block, row i and column j, all counted from 0 and with i ≤ j.
+) -> tuple[Array, Array, Array]:
+    """Each entry's matrix, and its place among the cones' coordinates in either triangle.
 
     `indices` holds the (entries, 4) numbers as the file has them, on the lines `numbers`.
     """
@@ -245,10 +240,14 @@ def checked_indices(
     refuse_first(numbers, is_wrong, f"the block is out of range, 1 to {len(cones)}")
     order = np.array([cone.order for cone in cones])[block]
     refuse_first(numbers, (i < 0) | (j >= order), "an index is out of range for its block")
-    is_diagonal_block = np.array([not cone.is_matrix for cone in cones])[block]
-    is_wrong = is_diagonal_block & (i != j)
+    is_matrix = np.array([cone.is_matrix for cone in cones])[block]
+    is_wrong = ~is_matrix & (i != j)
     refuse_first(numbers, is_wrong, "an entry lies off the diagonal of a diagonal block")
-    return matrix, block, i, j
+
+    # A matrix is listed by rows, and a diagonal block by its diagonal alone.
+    start = np.cumsum([0, *(cone.dimension for cone in cones)])[block]
+    row_length = np.where(is_matrix, order, 0)
+    return matrix, start + i * row_length + j, start + j * row_length + i
 
 
 def _extensions(text: Sequence[str], last_line: int) -> tuple[str, ...]:
@@ -269,7 +268,7 @@ def _extensions(text: Sequence[str], last_line: int) -> tuple[str, ...]:
     return relaxed_conditions("INTEGER" in marked, "RANK1" in marked)
 
 
-def entries_of(lines: Iterator[_Line]) -> tuple[Array, Array]:
+def parse_entries(lines: Iterator[_Line]) -> tuple[Array, Array]:
     """The line number of each remaining line, and their (entries, 5) values."""
     # These take a fraction of the memory of lists.
     numbers = array.array("q")
@@ -286,8 +285,7 @@ def entries_of(lines: Iterator[_Line]) -> tuple[Array, Array]:
 
 def sdpa_lines(program: ConeProgram) -> Iterator[str]:
     """The text of an SDPA file, piece by piece, for a program with none of `SDPA_LACKS`."""
-    sizes = (cone.order if cone.is_matrix else -cone.order for cone in program.cones)
-    yield f"{len(program.rhs)}\n{len(program.cones)}\n{' '.join(map(str, sizes))}\n"
+    yield f"{len(program.rhs)}\n{len(program.cones)}\n{' '.join(block_sizes(program))}\n"
     yield " ".join(map(_shortest, program.rhs.tolist())) + "\n"
     rows = program.rows
     place = program.locate(rows.col)
@@ -301,6 +299,11 @@ def sdpa_lines(program: ConeProgram) -> Iterator[str]:
         yield f"{matrix} {block} {i} {j} {_shortest(value)}\n"
     if not program.constraints[-1:].count_nonzero():
         yield f"{len(program.rhs)} 1 1 1 0\n"
+
+
+def block_sizes(program: ConeProgram) -> list[str]:
+    """The sizes as the header lists them, with a minus sign for a diagonal block."""
+    return [str(cone.order if cone.is_matrix else -cone.order) for cone in program.cones]
 
 
 def _shortest(value: float) -> str:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Cone, Inexact
+from ..numerics import EPSILON, Array, Cone, Inexact
 from ..problems import Origin, simplest_kind
 from ..support import InputError
 from .caveats import Caveated
@@ -37,7 +37,7 @@ _RANK_LIMITS = ("rank", "dualrank")
 # How many entries at the start of a cone bound the norm of the rest.
 _HEAD_LENGTHS = {"q": 1, "r": 2}
 # An imaginary part this small beside its real part is taken for a rounding error.
-_ROUNDING = 4 * np.finfo(float).eps
+_NEGLIGIBLE_IMAGINARY = 4 * EPSILON
 _ROTATED = (
     "A rotated cone is held as (t, u, …), where x0 = k (t + u) and x1 = (t - u) / (2 k), with a "
     "power of two k that evens out its data."
@@ -213,7 +213,7 @@ def _check_complex_data(
 
     head_lengths = np.array([_HEAD_LENGTHS.get(each.field, math.inf) for each in blocks])
     is_under_norm = offset >= head_lengths[block]
-    is_beyond_rounding = np.abs(rows.data.imag) > _ROUNDING * np.abs(rows.data.real)
+    is_beyond_rounding = np.abs(rows.data.imag) > _NEGLIGIBLE_IMAGINARY * np.abs(rows.data.real)
     if len(xcomplex) == 0 and np.any(is_under_norm & is_beyond_rounding):
         raise InputError(
             "K.xcomplex: entries under a second-order cone's norm have complex data, so they could "

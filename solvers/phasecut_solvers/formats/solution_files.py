@@ -28,7 +28,7 @@ from ..problems import SMALL_ERROR, Status
 from ..proofs import certificate_error
 from ..support import InputError, PathLike, naming, numbers, read_bytes, text_lines
 from .faults import refuse_first
-from .sdpa import NUMBER, checked_indices, content_of, entries_of
+from .sdpa import NUMBER, block_sizes, checked_places, content_of, parse_entries
 
 #: Reads a file of another format, and returns the blocks of X, and y with the sign above.
 SolutionReader = Callable[[Path], tuple[Sequence[Any], Any]]
@@ -140,17 +140,14 @@ def _from_csdp(lines: Sequence[str], program: ConeProgram) -> SolutionFile:
     is_wrong = (entries[:, 0] != 1) & (entries[:, 0] != _PRIMAL_MATRIX)
     refuse_first(line_numbers, is_wrong, "an entry must begin with 1 for Z, or 2 for X")
     try:
-        matrix, block, i, j = checked_indices(line_numbers, entries[:, :4], 2, program.cones)
+        matrix, upper, lower = checked_places(line_numbers, entries[:, :4], 2, program.cones)
     except InputError as error:
         raise InputError(f"{error}; is it the solution of another problem?") from None
     of_x = matrix == _PRIMAL_MATRIX
     if program.rhs.any() and not of_x.any():
         return SolutionFile(None, y, remark="the file has no entry of X; is it cut off?")
-    block, i, j = block[of_x], i[of_x], j[of_x]
-    row_length = np.array([cone.order if cone.is_matrix else 0 for cone in program.cones])[block]
     x = np.zeros(program.starts[-1])
-    x[program.starts[block] + i * row_length + j] = entries[of_x, 4]
-    x[program.starts[block] + j * row_length + np.where(row_length, i, j)] = entries[of_x, 4]
+    x[upper[of_x]] = x[lower[of_x]] = entries[of_x, 4]
     found = SolutionFile(x, y)
     # Nothing marks the end of this format, so a lost line looks like a zero.
     if x[-1] == 0 and not _is_near_an_optimum(found, program):
@@ -171,15 +168,12 @@ def _entries_after(lines: Sequence[str], count: int) -> tuple[Array, Array]:
     # A dense X has millions of lines. NumPy reads plain ones quickly, but cannot name a fault.
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):
         entries = np.loadtxt(iter(rest), ndmin=2)
-        if entries.shape == (len(rest), 5):
-            line_numbers = count + 1 + np.arange(len(rest))
-            is_wrong = ~np.isfinite(entries).all(axis=1)
-            if not is_wrong.any():
-                return line_numbers, entries
+        if entries.shape == (len(rest), 5) and np.isfinite(entries).all():
+            return count + 1 + np.arange(len(rest)), entries
     for number, words in content_of(lines):
         if _NOT_FINITE.search(" ".join(words[:5])):
             raise InputError(f"line {number}: a number is NaN or infinite")
-    return entries_of(itertools.dropwhile(lambda line: line[0] <= count, content_of(lines)))
+    return parse_entries(itertools.dropwhile(lambda line: line[0] <= count, content_of(lines)))
 
 
 def _from_sdpa(text: str, program: ConeProgram) -> SolutionFile:
@@ -240,7 +234,7 @@ def _word_on_digits(*words: str) -> str:
 
 def _sizes(program: ConeProgram) -> str:
     """The blocks' sizes as an SDPA file lists them, or the first of them."""
-    sizes = [str(cone.order if cone.is_matrix else -cone.order) for cone in program.cones]
+    sizes = block_sizes(program)
     return " ".join(sizes[:10]) + " ..." * (len(sizes) > 10)
 
 
