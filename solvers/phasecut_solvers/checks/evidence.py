@@ -18,8 +18,8 @@ from .question import Question
 from .ranks import BlockReport, of_truncations
 from .verdict import Evidence, Tightness, Verdict, certified, decided, undecided
 
-#: An optimum counts as unique when the spread is at most this.
-UNIQUE_WITHIN = 0.01
+# An optimum counts as unique when the spread is at most this.
+_UNIQUE_WITHIN = 0.01
 
 _DEFAULT_QUESTION = Question()
 
@@ -255,7 +255,7 @@ def _with_uniqueness(
         return replace(
             evidence, is_confined=is_unique, is_unique=is_unique, radius=radius, hint=hint
         )
-    is_unique = bool(spread <= UNIQUE_WITHIN)
+    is_unique = bool(spread <= _UNIQUE_WITHIN)
     evidence = replace(evidence, is_confined=is_unique, is_unique=is_unique, spread=spread)
     if not is_unique:
         return evidence

@@ -19,8 +19,8 @@ from ..numerics import (
 )
 from ..problems import Solution
 from ..reductions import Presolved, cliques_of, of_lowest_rank
-from .ranks import BlockReport
-from .sides import Pairs, Side
+from .ranks import BlockReport, Pairs
+from .sides import Side
 
 # So many more of the slack's eigenvalues are worked out than the factor has columns.
 _FURTHER_EIGENVALUES = 2
@@ -78,14 +78,14 @@ class FactoredSide(Side):
         lowest = lowest_sparse_eigenvalues(partner, len(pairs.values), ceiling=0.0)
         return pairs.report(matrix.shape[0], spectrum, lowest)
 
-    def _directions(self, original: int, number: int, vector: Array) -> tuple[Array, Array]:
+    def _direction(self, original: int, number: int, vector: Array) -> Array:
         if number not in self._factors:
-            return super()._directions(original, number, vector)
+            return super()._direction(original, number, vector)
         # The vector takes the place of its matrix's factor, and so is scaled as that is.
         pairs = zip(self.solution.program.patterns, self.solution.pair.factors, strict=True)
         factors = tuple(vector[:, None] if each == original else factor for each, factor in pairs)
         given = self._without_units(factors)[number][:, 0]
-        return self._basis(number, 1)[:, 0], given / np.linalg.norm(given)
+        return given / np.linalg.norm(given)
 
     @property
     def knows_the_widest_face(self) -> bool:

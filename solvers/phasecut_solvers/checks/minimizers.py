@@ -105,9 +105,8 @@ def _doubt(solution: Solution, lifted: Lifted, optima: list[Array], is_whole: bo
         return ""
     judged = judge(solution).tightness
     if not optima:
-        return (
-            f"no point was found that meets the bound. {judged.explanation} {judged.advice}".strip()
-        )
+        verdict = f"{judged.explanation} {judged.advice}".strip()
+        return f"no point was found that meets the bound. {verdict}"
     if judged.verdict is not Verdict.TIGHT:
         return (
             "there may be more than these. It takes a clearly flat matrix from an interior-point "

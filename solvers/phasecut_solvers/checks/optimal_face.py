@@ -11,14 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import (
-    Array,
-    Cone,
-    ConeProgram,
-    Pattern,
-    hermitian_part,
-    rank_threshold,
-)
+from ..numerics import Array, Cone, ConeProgram, Pattern, hermitian_part, rank_threshold
 
 # Variables are determined if the directions that the constraints allow have, in all, at most this
 # squared length in them.

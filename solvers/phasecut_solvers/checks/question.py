@@ -9,6 +9,7 @@ from ..relaxations import SIDES, relaxation_of
 from ..support import InputError, require_choice, require_count
 from .needed_rank import slack_holds_the_variables
 
+# An error lists at most so many of the blocks' names.
 _NAMES_SHOWN = 8
 
 
@@ -20,16 +21,16 @@ class Question:
     block: Any = None
     side: str | None = None
 
-    @property
-    def is_open(self) -> bool:
-        """Whether it leaves everything to us."""
-        return self.rank is None and self.block is None and self.side is None
-
     def __post_init__(self) -> None:
         if self.rank is not None:
             require_count("rank", self.rank)
         if self.side is not None:
             require_choice("side", self.side, SIDES)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it leaves everything to us."""
+        return self.rank is None and self.block is None and self.side is None
 
     def completed_for(self, sdp: SDP) -> "Question":
         """This question, or if it leaves everything to us, the one that was asked before."""

@@ -105,6 +105,55 @@ def doubt_of(error: float, *, is_strict: bool) -> float:
     return float(margin * np.sqrt(max(error, EPSILON)))
 
 
+@dataclass(frozen=True)
+class Pairs:
+    """A cone's scaled eigenvalues, each paired with the other side's in the same direction.
+
+    At an optimum the product of each pair is zero, which is complementary slackness.
+    """
+
+    #: This side's eigenvalues, largest first.
+    values: Array
+    #: The other side's, smallest first.
+    partners: Array
+    #: The relative duality gap, or the largest product of a pair if that is greater.
+    error: float
+    #: How many of the values count as positive.
+    rank: int
+    #: How many of the partners count as zero, which is the highest rank of any optimum.
+    nullity: int
+
+    @classmethod
+    def of(cls, values: Array, partners: Array, gap: float) -> "Pairs":
+        """Pair equally many values and partners, of a solution with this relative duality gap."""
+        error = max(gap, float(np.abs(values * partners).max()))
+        rank = int(np.count_nonzero(are_positive(values, error, partners)))
+        nullity = max(rank, slack_nullity(partners, values, error))
+        return cls(values, partners, error, rank, nullity)
+
+    @property
+    def room(self) -> float:
+        """The sine of the angle by which an optimum can leave the partner's null space."""
+        return float(np.sqrt(self.error / self.partners[self.nullity :].min(initial=1.0)))
+
+    def report(self, order: int, spectrum: Array, partner_spectrum: Array) -> BlockReport:
+        """A report that is yet to be named, with these ascending spectra in the original units."""
+        # If only some eigenvalues were worked out and all are zero, more may be.
+        is_nullity_known = self.nullity < len(self.partners) or self.nullity == order
+        return BlockReport(
+            name="",
+            order=order,
+            rank=self.rank,
+            nullity=self.nullity if is_nullity_known else None,
+            spectrum=frozen(spectrum[::-1]),
+            slack_spectrum=frozen(partner_spectrum),
+            scaled_spectrum=frozen(self.values),
+            scaled_slack_spectrum=frozen(self.partners),
+            error=self.error,
+            doubt=doubt_of(self.error, is_strict=is_nullity_known and self.rank == self.nullity),
+        )
+
+
 def of_factor(
     name: str,
     order: int,

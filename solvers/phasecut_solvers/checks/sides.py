@@ -4,75 +4,26 @@ A change of units D X D keeps the rank but can move eigenvalues by any factor. S
 column is scaled by its own size, in the presolved program, before eigenvalues are compared.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
-from ..numerics import Array, Cone, ConeProgram, Pair, are_positive, frozen, rank_threshold
-from ..problems import SMALL_ERROR, Optimum, Solution
-from ..proofs import ACCURACY, Interval, own_sizes
+from ..numerics import Array, Cone, Pair, are_positive, rank_threshold
+from ..problems import SMALL_ERROR, Solution
+from ..proofs import Interval, own_sizes
 from ..reductions import Presolved
 from ..support import clock, fits
+from .as_point import AsPoint, SlackAsPoint
 from .needed_rank import fixed_entries, forced_rank
 from .optimal_face import face_effort, least_pivot
-from .ranks import BlockReport, doubt_of, slack_nullity
+from .ranks import BlockReport, Pairs
 from .truncation import is_feasible_but_for_noise
 
 # Uniqueness is left as not shown where its test would take more flops than this: about a second.
 _UNIQUENESS_FLOPS = 3e10
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """A cone's scaled eigenvalues, each paired with the other side's in the same direction.
-
-    At an optimum the product of each pair is zero, which is complementary slackness.
-    """
-
-    #: This side's eigenvalues, largest first.
-    values: Array
-    #: The other side's, smallest first.
-    partners: Array
-    #: The relative duality gap, or the largest product of a pair if that is greater.
-    error: float
-    #: How many of the values count as positive.
-    rank: int
-    #: How many of the partners count as zero, which is the highest rank of any optimum.
-    nullity: int
-
-    @classmethod
-    def of(cls, values: Array, partners: Array, gap: float) -> "Pairs":
-        """Pair equally many values and partners, of a solution with this relative duality gap."""
-        error = max(gap, float(np.abs(values * partners).max()))
-        rank = int(np.count_nonzero(are_positive(values, error, partners)))
-        nullity = max(rank, slack_nullity(partners, values, error))
-        return cls(values, partners, error, rank, nullity)
-
-    @property
-    def room(self) -> float:
-        """The sine of the angle by which an optimum can leave the partner's null space."""
-        return float(np.sqrt(self.error / self.partners[self.nullity :].min(initial=1.0)))
-
-    def report(self, order: int, spectrum: Array, partner_spectrum: Array) -> BlockReport:
-        """A report that is yet to be named, with these ascending spectra in the original units."""
-        # If only some eigenvalues were worked out and all are zero, more may be.
-        is_nullity_known = self.nullity < len(self.partners) or self.nullity == order
-        return BlockReport(
-            name="",
-            order=order,
-            rank=self.rank,
-            nullity=self.nullity if is_nullity_known else None,
-            spectrum=frozen(spectrum[::-1]),
-            slack_spectrum=frozen(partner_spectrum),
-            scaled_spectrum=frozen(self.values),
-            scaled_slack_spectrum=frozen(self.partners),
-            error=self.error,
-            doubt=doubt_of(self.error, is_strict=is_nullity_known and self.rank == self.nullity),
-        )
 
 
 class Side:
@@ -90,8 +41,7 @@ class Side:
         self.solution = solution
         self.is_slack = is_slack
         self.presolved, self._point = self._presolved_and_point()
-        program = self.presolved.program
-        self.program = program
+        self.program = program = self.presolved.program
 
         # The presolved program's x, y and slack.
         x, y, *_ = self.presolved.apply(Pair(self._point, solution.dual))
@@ -149,15 +99,10 @@ class Side:
         original = self.presolved.original_block(number)
         if sdp.names[original] != parent.variable:
             return matrix
-        weights = parent.sdp.structure.row_scales[self._kept_rows(number)]
-        return matrix * np.outer(weights, weights)
-
-    def _kept_rows(self, number: int) -> Array:
-        """The rows of the original matrix that this presolved one holds."""
         start, stop = self.program.layout.first_axes[number : number + 2]
-        original = self.presolved.original_block(number)
-        original_start = self.solution.sdp.program.layout.first_axes[original]
-        return self.presolved.axes[start:stop] - original_start
+        kept_rows = self.presolved.axes[start:stop] - sdp.program.layout.first_axes[original]
+        weights = parent.sdp.structure.row_scales[kept_rows]
+        return matrix * np.outer(weights, weights)
 
     def reports(
         self, needed_rank: int | None = None, thorough: bool = True
@@ -318,12 +263,12 @@ class Side:
         if pairs.nullity > 1 or pairs.rank == 0:
             return np.inf
 
-        eigenvector, given = self._directions(original, number, vector)
+        eigenvector, given = self._basis(number, 1)[:, 0], self._direction(original, number, vector)
         sine = np.linalg.norm(given - eigenvector * np.vdot(eigenvector, given))
         return max(float(sine), pairs.room)
 
-    def _directions(self, original: int, number: int, vector: Array) -> tuple[Array, Array]:
-        """A matrix's top eigenvector and this vector, both of length 1 in the units of `values`."""
+    def _direction(self, original: int, number: int, vector: Array) -> Array:
+        """A vector of an original matrix, with length 1 in the units of `values`."""
         # Carry v vᴴ through presolve and the scaling.
         starts = self.presolved.original.starts
         lifted = np.zeros(starts[-1])
@@ -331,7 +276,7 @@ class Side:
         lifted[starts[original] : starts[original + 1]] = outer.ravel().view(float)
         presolved = self.presolved.apply(Pair(lifted, None)).x
         scaled = self.program.blocks(presolved / self._units)[number]
-        return _top_eigenvector(self.values[number]), _top_eigenvector(scaled)
+        return _leading_directions(self.program.cones[number], scaled, 1)[:, 0]
 
     def bases(self, *, widest: bool) -> list[Any]:
         """For each cone, columns that span the face in which this side lies.
@@ -368,74 +313,12 @@ class Side:
         """Whether `bases` can give the widest face, which holds every optimum."""
         return True
 
-    def as_point(self) -> "_AsPoint":
+    def as_point(self) -> AsPoint:
         """This side as the point of a program, whose last cones are those of `program`."""
         pair = Pair(self._x, self._y)
         if self.is_slack:
-            return _SlackAsPoint(self.program, pair, self._units, self._sizes.multipliers)
-        return _AsPoint(self.program, pair, self._units)
-
-
-class _AsPoint(Optimum):
-    """The x of a pair in these units, as the `point` of A x = b with no cost."""
-
-    def __init__(self, before: ConeProgram, pair: Pair, units: Array) -> None:
-        self._pair, self._units = pair, units
-        constraints = sp.csr_array(before.constraints.multiply(units))
-        self.program = ConeProgram(before.cones, 0 * before.cost, constraints, before.rhs)
-        self.point = pair.x / units
-
-    def invert(self, pair: Pair) -> Pair:
-        """Another x, with the same y."""
-        return self._pair._replace(x=pair.x * self._units)
-
-    def prices(self, presolved: Presolved) -> Array:
-        """What a miss of 1 in each equation is worth in the original objective, to first order."""
-        return np.abs(np.asarray(self._pair.y)) * presolved.row_worth
-
-    def with_what_follows(self, change: Array, is_judged: Array) -> Array:
-        """A change of the judged matrices, with that of any variables that define them."""
-        return change
-
-
-class _SlackAsPoint(_AsPoint):
-    """The y of a pair and its slack z, as the `point` of Aᵀy + z = c with y free and no cost."""
-
-    def __init__(self, before: ConeProgram, pair: Pair, z_units: Array, y_units: Array) -> None:
-        assert pair.y is not None
-        self._pair, self._units = pair, y_units
-        y_columns = before.constraints.T @ sp.diags_array(y_units)
-        # Where x is free, z is held at zero by being left out.
-        z_columns = sp.diags_array(np.where(before.columns("free"), 0.0, z_units))
-        constraints = sp.csr_array(sp.hstack([y_columns, z_columns], "csr"))
-        constraints.eliminate_zeros()
-        cones = (Cone("free", len(y_units)), *before.cones)
-        no_cost = sp.csr_array((1, constraints.shape[1]))
-        self.program = ConeProgram(cones, no_cost, constraints, before.c)
-        self.point = np.append(pair.y / y_units, before.slack(pair.y) / z_units)
-
-    def invert(self, pair: Pair) -> Pair:
-        """Another y, with the same x."""
-        assert pair.x is not None
-        return self._pair._replace(y=pair.x[: len(self._units)] * self._units)
-
-    def prices(self, presolved: Presolved) -> Array:
-        return (
-            np.abs(np.asarray(self._pair.x)) * presolved.axis_worth[presolved.program.layout.left]
-        )
-
-    def with_what_follows(self, change: Array, is_judged: Array) -> Array:
-        """The slack is c - Aᵀy, so y is fitted to it again."""
-        count = len(self._units)
-        equations = self.program.constraints[is_judged[count:]]
-        fit = lsqr(equations[:, :count], -(equations @ change), atol=ACCURACY, btol=ACCURACY)
-        return np.append(fit[0], change[count:])
-
-
-def _top_eigenvector(matrix: Array) -> Array:
-    """The unit eigenvector of a Hermitian matrix's largest eigenvalue."""
-    _, vectors = np.linalg.eigh(matrix)
-    return vectors[:, -1]
+            return SlackAsPoint(self.program, pair, self._units, self._sizes.multipliers)
+        return AsPoint(self.program, pair, self._units)
 
 
 def _scaled_spectrum(cone: Cone, block: Array) -> Array:

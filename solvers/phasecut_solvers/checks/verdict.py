@@ -231,11 +231,11 @@ def certified(solution: Solution) -> Tightness:
     if (low if solution.sdp.origin.maximises else -high) == -math.inf:
         advice = "`prove` looks for one exactly. Floats need room to spare, such as a margin in p"
         return undecided(f"no certificate is proved ({solution.status})", advice=advice)
-    reason = "Certified: sums of squares exist that make each polynomial non-negative on its set"
     if not solution.certificate.is_optimal():
         return undecided(
             f"a certificate exists, but this one is not proved the best ({solution.status})"
         )
+    reason = "Certified: sums of squares exist that make each polynomial non-negative on its set"
     explanation = _sentences(reason, "None of this degree has a better objective")
     return Tightness(verdict=Verdict.ATTAINED, explanation=explanation, cost_tight=True)
 

@@ -26,8 +26,8 @@ from .fileio import (
     text_lines,
     writable,
 )
-from .isolation import Outcome, Sandbox, peak_resident_size
-from .jit import compiled, is_quick_to_load
+from .isolation import Outcome, Sandbox, descendants, kill_all, peak_resident_size
+from .jit import LANES, compiled, is_quick_to_load
 from .memory import available_memory, fits, forget_cached, in_words, require_bytes
 from .process import (
     all_threads,

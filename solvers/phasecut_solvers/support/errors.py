@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 class TooLargeError(InputError):
-    """A solve would not fit in memory. The message gives the estimate and an alternative."""
+    """The work would not fit in memory, or would take hours. The message gives an estimate."""
 
 
 class UnsupportedError(InputError):

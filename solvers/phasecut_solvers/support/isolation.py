@@ -121,7 +121,7 @@ class Sandbox:
         """Stop the child and its descendants, and remove their temporary files."""
         child, self._child = self._child, None
         if child is not None:
-            _kill([*_descendants(child.process), child.process])
+            kill_all([*descendants(child.process), child.process])
             child.group.terminate(timeout=_REPORT_SECONDS)
             shutil.rmtree(child.scratch, ignore_errors=True)
 
@@ -184,7 +184,7 @@ def _outcome(child: _Child, seconds: float, memory: float, end: float) -> Outcom
         if kind == "gap" and (on_gap := watcher().on_gap):
             on_gap(content)
         if now > listed + _REPORT_SECONDS:  # a solver may be a program of its own
-            processes, listed = [child.process, *_descendants(child.process)], now
+            processes, listed = [child.process, *descendants(child.process)], now
         with suppress(psutil.Error):
             peak = peak or sum(each.memory_info().rss for each in processes)
         growth = max(growth, peak - baseline)
@@ -211,14 +211,15 @@ def peak_resident_size() -> float:
     return float(psutil.Process().memory_info().rss)
 
 
-def _descendants(process: psutil.Process) -> list[psutil.Process]:
+def descendants(process: psutil.Process) -> list[psutil.Process]:
     """Every process that this one has started, directly or not."""
     with suppress(psutil.Error):
         return process.children(recursive=True)
     return []
 
 
-def _kill(processes: list[psutil.Process]) -> None:
+def kill_all(processes: list[psutil.Process]) -> None:
+    """Kill those of these processes that are still there."""
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
@@ -228,7 +229,7 @@ def _end_with_the_parent(channel: execnet.Channel, scratch: str) -> None:
     """Wait in the child until its parent has gone, and then clean up as the parent would have."""
     with suppress(EOFError):
         channel.waitclose()
-    _kill(_descendants(psutil.Process()))
+    kill_all(descendants(psutil.Process()))
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
 

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 
 from . import clock
 
+#: A kernel that states its own vector operations works on this many numbers at once.
+LANES = 8
 # A kernel that is not in the cache is compiled only if the time limit leaves so many seconds.
 _COMPILE_SECONDS = 5
 

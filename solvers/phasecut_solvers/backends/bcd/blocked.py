@@ -1,6 +1,6 @@
 """The iterates of Algorithm 2, computed at the speed of matrix products.
 
-`solver.sweep` is the readable form. This one differs from it in three ways.
+`descent.sweep` is the readable form. This one differs from it in three ways.
 
 1. It keeps a factor V of U = V Vᴴ, with rows vⱼ. The paper's z is then V[kᶜ] gᴴ and its γ is ‖g‖²,
    where g = Σ_{j≠k} Mₖⱼ vⱼ. So the update of column k of U replaces vₖ by -√(1 - ν) g / ‖g‖. With a

@@ -1,7 +1,7 @@
 """The compiled loop behind `thin`. Importing this imports Numba.
 
 With U = V Vᴴ, a sweep replaces each row vₖ of V in turn by -g / ‖g‖, where g = Σ_{j≠k} Mₖⱼ vⱼ. The
-readable form of a sweep is `solver.sweep`. This one works on eight numbers at a time, by
+readable form of a sweep is `descent.sweep`. This one works on eight numbers at a time, by
 
     blend(a, x, i, b, y, j):   x[i:i+8] = a · x[i:i+8] + b · y[j:j+8]
     dot(x, i, y, j):           the dot product of x[i:i+8] and y[j:j+8].
@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from ...numerics import Array
-from ...support import compiled
-from .lanes import LANES, blend, dot
+from ...support import LANES, compiled
+from .lanes import blend, dot
 
 # A g with a squared norm below this counts as zero.
 _LEAST_SQUARED_NORM = 1e-200

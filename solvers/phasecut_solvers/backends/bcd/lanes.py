@@ -16,9 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...numerics import Array
+from ...support import LANES
 
-#: How many numbers each operation works on.
-LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 # A vector may start at any float64, so its address is a multiple of only this many bytes.
 _ALIGNMENT = 8

@@ -16,10 +16,8 @@ import scipy.sparse as sp
 
 from ...numerics import Array, unit_rows
 from ...problems import UnitDiagonalSDP
-from ...support import is_quick_to_load
+from ...support import LANES, is_quick_to_load
 
-#: The kernel works on this many numbers at once. It is `lanes.LANES`, whose import loads Numba.
-LANES = 8
 _CACHE_LINE_BYTES = 64
 
 

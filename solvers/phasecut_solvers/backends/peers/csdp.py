@@ -94,9 +94,8 @@ class CSDP(StandardFormSolver):
             require_positive(f"solver: csdp's {option}", value, or_zero=True)
         settings = _PARAMETERS | self._phasecut_settings()
         files = {"param.csdp": "".join(f"{name}={value}\n" for name, value in settings.items())}
-        return _CsdpProgram("csdp {problem} {solution}", files=files)._phasecut_solve(
-            program, progress
-        )
+        csdp = _CsdpProgram("csdp {problem} {solution}", files=files)
+        return csdp._phasecut_solve(program, progress)
 
 
 class _CsdpProgram(Program):

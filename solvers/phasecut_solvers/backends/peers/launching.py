@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 
 import psutil
 
-from ...support import watcher
+from ...support import descendants, kill_all, watcher
 
 # Only so many of the last bytes of its output are kept, however much it prints.
 _BYTES_KEPT = 2**16
@@ -78,13 +78,8 @@ def _listen(stream: IO[bytes], output: bytearray, is_verbose: bool) -> None:
 
 def _stop(process: psutil.Popen) -> None:
     """Kill its descendants, which may have left its group, and its group, which holds orphans."""
-    family = []
-    if process.returncode is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+    family = [process, *descendants(process)] if process.returncode is None else []
     if os.name == "posix":
         with suppress(OSError):
             os.killpg(process.pid, _SIGKILL)
-    for member in family:
-        with suppress(psutil.Error):
-            member.kill()
+    kill_all(family)

@@ -47,7 +47,7 @@ class Peer(Solver):
     _phasecut_seconds = ""
     #: Its options that name a file to write, each with the values that name none.
     _phasecut_paths: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    #: What pip calls it. By default that is its `name`.
+    #: What pip calls it.
     _phasecut_distribution = ""
 
     def __post_init__(self) -> None:
@@ -97,8 +97,7 @@ class Peer(Solver):
         return {"options": {**self.options, **fallback}} if is_free else None
 
     def _phasecut_version(self) -> str:
-        distribution = self._phasecut_distribution or self.name
-        return self._phasecut_stated_version or installed_version(distribution)
+        return self._phasecut_stated_version or installed_version(self._phasecut_distribution)
 
 
 def _require_writable(path: str) -> None:

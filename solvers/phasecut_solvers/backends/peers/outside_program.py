@@ -34,6 +34,7 @@ _CLAIMS_OF_CSDP: dict[int | None, Status] = {
 }
 _LAST_WORD_OF_CSDP = re.compile(r"^(?:(?:Partial )?Success: SDP|Failure: return code).*", re.M)
 _ITERATION = re.compile(r"^ *iter(?:ations?)? *[:=] *(\d{1,9})\b", re.M | re.I)
+# So much of the last line that it has printed goes into the message.
 _QUOTED_CHARACTERS = 200
 # A program that is told the limit gets this share of it and so many seconds more, to write its
 # point. That is within what `solve` and a race allow.
@@ -181,6 +182,7 @@ def _entries_of_x(shape: Shape) -> float:
 
 @cache
 def _digest(path: Path, time_of_change: int) -> str:
+    """A file's digest. The time only makes the cache miss once the file has changed."""
     with path.open("rb") as file:
         return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
 

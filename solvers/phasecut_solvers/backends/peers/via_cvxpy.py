@@ -204,9 +204,9 @@ class Clarabel(_ThroughCvxpy):
 
     def memory(self, sdp: SDP) -> float:
         """Clarabel splits a sparse slack into the cliques of its pattern, and factorises those."""
-        needed = 300 * sdp.formulations["dual"].shape.power(2)
         if self._phasecut_formulation(sdp) != "dual" or "reduced" in sdp.formulations:
             return super().memory(sdp)
+        needed = 300 * sdp.formulations["dual"].shape.power(2)
         if not fits(needed):
             return needed
         for number, cone in enumerate(sdp.program.cones):
@@ -222,6 +222,7 @@ class Clarabel(_ThroughCvxpy):
         return needed
 
     def _phasecut_settings(self, seconds: float = math.inf) -> dict[str, Any]:
+        """It is told a shorter limit, so that it can hand in its point before it is stopped."""
         return super()._phasecut_settings(0.9 * seconds)
 
     def _phasecut_types(self) -> Mapping[str, type]:
