@@ -98,7 +98,7 @@ def restore(
     if solution is not None and solution.can_be_rounded and not is_exact(sdp, search.best):
         rounded = round_to_signal(solution, rounding, seed=seed)
         search.offer(rounded)
-        search.offer(gauss_newton(sdp, rounded, weighted=bound <= EXACT * sdp.scale))
+        search.offer(gauss_newton(sdp, rounded, weighted=not is_noise_proved))
 
     _search_towards_bound(sdp, search, bound)
     if is_exact(sdp, search.best) and not noise:

@@ -20,7 +20,6 @@ def spain(
     limits: Limits = None,
     *,
     redundancy: int = 2,
-    step: int = 1,
     period: int = 32,
     tolerance: float = 0.01,
     max_iterations: int = 2048,
@@ -31,7 +30,7 @@ def spain(
     than the signal. What it covers beyond the signal's ends is treated as missing, not as zero.
 
     In each, ADMM alternates between the k largest coefficients z of a redundant DFT A and the
-    known samples, with k growing by `step` every `period` iterations. It stops once
+    known samples, with k growing by one every `period` iterations. It stops once
     ‖A x - z‖ ≤ tolerance · ‖x_v‖, and keeps the iterate where that was least. Working on a half
     spectrum keeps conjugate pairs together. Each iterate is kept within the limits. Where those
     keep most samples away from zero, as clipping does, this is A-SPADE (Kitić, Bertin and
@@ -54,7 +53,7 @@ def spain(
         dual = np.zeros_like(coefficients)
         for iteration in range(max_iterations):
             sparse = coefficients + dual
-            kept = step * (1 + iteration // period)
+            kept = 1 + iteration // period
             dropped = max(len(sparse) - kept, 0)
             sparse[np.argpartition(np.abs(sparse), dropped - 1)[:dropped]] = 0
             x = fft.irfft(sparse - dual, padded, norm="ortho")[: len(block)]

@@ -24,14 +24,18 @@ from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import clock, numbers, watcher, watching
 
 from ..reduced import Bounds, Estimate, gap_bounds, within
-from ..transforms import Convention, Missing, Window, known_samples, magnitude_array
+from ..transforms import (
+    MOST_IMAGE_CHANNELS,
+    Convention,
+    Missing,
+    Window,
+    known_samples,
+    magnitude_array,
+)
 from .measurements import Observation, observe
 from .misreading import GivenFrame, doubt_about, restored_at_its_gain
 from .results import Part, Result
 from .settings import BASELINES, MagnitudeWarning, Settings, samples_of, writable_copy
-
-# An image has at most red, green, blue and alpha.
-_MOST_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -217,7 +221,7 @@ def _channel_indices(samples: Array, magnitudes: ArrayLike | None) -> list[tuple
     count = samples.shape[-1]
     magnitudes_shape = magnitude_array("magnitudes", magnitudes).shape
     shapes_agree = len(magnitudes_shape) == 3 and magnitudes_shape[-1] == count
-    if not (0 < count <= _MOST_CHANNELS and shapes_agree):
+    if not (0 < count <= MOST_IMAGE_CHANNELS and shapes_agree):
         raise InputError(
             f"damaged: a colour image has shape (H, W, channels), with up to 4, and its magnitudes "
             f"have their channels last too; got {samples.shape} and {magnitudes_shape}"

@@ -5,6 +5,8 @@ the notation, and what each of them must offer.
 """
 
 from .arguments import (
+    LEAST_IMAGE_SIDE,
+    MOST_IMAGE_CHANNELS,
     Missing,
     error_like,
     known_samples,

@@ -16,6 +16,10 @@ from phasecut_solvers.support import numbers
 
 Missing = ArrayLike | slice | Sequence[slice] | None
 
+#: An image has at least so many rows and columns. Two are far likelier to be channels.
+LEAST_IMAGE_SIDE = 3
+#: It has at most so many channels: red, green, blue and opacity.
+MOST_IMAGE_CHANNELS = 4
 # Squares of values outside this range, and sums of them, could overflow or underflow.
 _SMALLEST_SIZE = 1e-100
 _LARGEST_SIZE = 1e100
@@ -24,8 +28,7 @@ _LARGEST_SIZE = 1e100
 def real_array(name: str, values: ArrayLike) -> Array:
     """Return a float64 copy of a signal or an image. `name` is the argument's, for an error."""
     array = numbers(name, values)
-    # Two rows or columns are far likelier to be channels than an image.
-    is_image = array.ndim == 2 and min(array.shape) >= 3
+    is_image = array.ndim == 2 and min(array.shape) >= LEAST_IMAGE_SIDE
     if array.size == 0 or not (array.ndim == 1 or is_image):
         raise InputError(
             f"{name}: must be one-dimensional and not empty, or an image; got shape {array.shape}"

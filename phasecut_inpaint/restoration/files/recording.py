@@ -14,6 +14,7 @@ from phasecut_solvers.formats import MatFile, new_mat, npy_bytes, read_mat, read
 from phasecut_solvers.numerics import Array
 from phasecut_solvers.support import PathLike, atomic, rehearsal
 
+from ...transforms import LEAST_IMAGE_SIDE, MOST_IMAGE_CHANNELS
 from . import audio
 from .images import IMAGE_FORMATS, Tags, encode_image, read_image
 from .tables import Table, delimited, read_table
@@ -23,10 +24,6 @@ ARRAY_SUFFIXES = (".npy", ".mat", *TABLE_SUFFIXES)
 #: These hold an array of any shape.
 MATRIX_SUFFIXES = (".npy", ".mat", *IMAGE_FORMATS)
 SUFFIXES = (*audio.FORMATS, *ARRAY_SUFFIXES, *IMAGE_FORMATS)
-
-# The fewest rows and columns of an image, and its most channels: RGB and opacity.
-_MIN_IMAGE_SIDE = 3
-_MAX_IMAGE_CHANNELS = 4
 
 
 def suffix_of(path: PathLike, allowed: tuple[str, ...] = SUFFIXES) -> str:
@@ -257,8 +254,8 @@ def _read_as_image(path: PathLike, variable: str | None) -> Recording:
 def _from_pixels(path: PathLike, pixels: Array, tags: Tags) -> Recording:
     """A recording of (H, W) or (H, W, channels) pixels, with one column for each channel."""
     is_grey = pixels.ndim == 2
-    has_channels = pixels.ndim == 3 and 1 <= pixels.shape[2] <= _MAX_IMAGE_CHANNELS
-    if not (is_grey or has_channels) or min(pixels.shape[:2]) < _MIN_IMAGE_SIDE:
+    has_channels = pixels.ndim == 3 and 1 <= pixels.shape[2] <= MOST_IMAGE_CHANNELS
+    if not (is_grey or has_channels) or min(pixels.shape[:2]) < LEAST_IMAGE_SIDE:
         raise InputError(
             f"{path}: an image has shape (H, W) or (H, W, channels), not {pixels.shape}"
         )
