@@ -46,9 +46,8 @@ class Bulk:
         Returns that problem, which multiplies them out only if asked; the same with only their
         affine parts; and for each form its other terms, as a row over the lifted matrices.
         """
-        rest = problem.keeping(
-            np.flatnonzero(np.append(True, ~np.isin(problem.sources, self.sources)))
-        )
+        stand_ins = 1 + np.flatnonzero(np.isin(problem.sources, self.sources))
+        rest = problem.keeping(problem.forms_other_than(stand_ins))
         products = Products(self.polynomials)
         places = _Places(problem)
         affine, rows = [], []

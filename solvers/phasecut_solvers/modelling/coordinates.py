@@ -13,7 +13,7 @@ from ..numerics import Array
 from ..relaxations import Placement, rescaling
 from ..support import InputError
 from .affine_atoms import dense
-from .compiling import variable_names
+from .model_variables import variable_names
 
 if TYPE_CHECKING:
     import cvxpy as cp

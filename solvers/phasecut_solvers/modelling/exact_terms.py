@@ -50,7 +50,7 @@ class ExactReader:
             return self(first)[along(first, node.axis)].prod(axis=1)
         if name == "quad_over_lin":
             inner = self(first.args[0] if type(first).__name__ == "abs" else first)
-            squares = inner[along(first, getattr(node, "axis", None))] ** 2
+            squares = inner[along(first, node.axis)] ** 2
             return squares.sum(axis=1) * (1 / self(node.args[1]))
         if name == "QuadForm":
             return self(first) @ self(node.args[1]).reshape(first.size, -1) @ self(first)

@@ -107,7 +107,7 @@ def expanded(polynomials: Polynomials) -> Inexact:
     heavy = products.heavy()
     light = np.setdiff1d(np.arange(len(products.entry_counts)), heavy)
     rest = polynomials.taken(light) if heavy else polynomials
-    rows = rows_of_forms(rest.terms(np.zeros(order - 1, bool)), order)
+    rows = rows_of_forms(rest.terms(), order)
     if not heavy:
         return rows
     dense_rows = [products.dense(number).as_row(order) for number in heavy]

@@ -104,10 +104,14 @@ def read_model(
     expression_of_entry = np.repeat(np.arange(len(entry_counts)), entry_counts)
     expression_of_form = np.tile(expression_of_entry, 2)
     senses = np.array(statement.senses)[expression_of_form]
-    fields = {"senses": senses[1:], "binary": coordinates.boolean, "labels": coordinates.labels}
-    fields["cones"] = statement.cones
-    fields["placements"] = tuple(coordinates.placements[each.id] for each in model.variables())
-    fields["sources"] = np.arange(1, len(senses))
+    fields = {
+        "senses": senses[1:],
+        "cones": statement.cones,
+        "binary": coordinates.boolean,
+        "labels": coordinates.labels,
+        "placements": tuple(coordinates.placements[each.id] for each in model.variables()),
+        "sources": np.arange(1, len(senses)),
+    }
     kept_forms, bulk = polynomials, None
     if may_set_aside and not coordinates.is_integer.any():
         kept_forms, bulk = set_aside(polynomials, senses)
@@ -128,17 +132,17 @@ def read_model(
     # Restore the model's order, with each constraint's imaginary parts after its real parts.
     kept = _needed_forms(both_parts)
     reading = reading.keeping(kept[np.argsort(expression_of_form[kept], kind="stable")])
-    written = Written(
+    variables = model.variables()
+    plain = list(filter(PolynomialTest(), statement.bases))
+    return reading, Written(
         senses=senses[1 : len(expression_of_entry)],
         cones=statement.cones,
         polynomials=polynomials,
-        objective=evaluator(sign * model.objective.expr, model.variables()),
+        objective=evaluator(sign * model.objective.expr, variables),
+        bases=read_polynomials(plain, coordinates.placements, count) if plain else None,
+        own_bases=tuple(evaluator(base, variables) for base in statement.bases),
         provenance=_provenance(model, statement, coordinates),
     )
-    if plain := list(filter(PolynomialTest(), statement.bases)):
-        written = replace(written, bases=read_polynomials(plain, coordinates.placements, count))
-    own_bases = tuple(evaluator(base, model.variables()) for base in statement.bases)
-    return reading, replace(written, own_bases=own_bases)
 
 
 def _provenance(model: cp.Problem, statement: Statement, coordinates: Coordinates) -> Provenance:
@@ -165,10 +169,9 @@ def _provenance(model: cp.Problem, statement: Statement, coordinates: Coordinate
 
     leaves = (*model.variables(), *model.constants())
     is_exact = statement.is_as_written and not any(leaf.is_complex() for leaf in leaves)
+    shapes = [each.shape for each in expressions]
     return Provenance(
-        parts=[
-            (label, each.shape) for label, each in zip(statement.labels, expressions, strict=True)
-        ],
+        parts=list(zip(statement.labels, shapes, strict=True)),
         duals=duals,
         exact_forms=exact_forms if is_exact else None,
     )

@@ -20,11 +20,12 @@ from ..problems import (
     sdp_behind,
 )
 from ..proofs import ACCURACY_AT_ZERO
-from .compiling import compiled, variable_names
+from .compiling import compiled
 from .cone_data import Compiled
 from .cone_rows import copies
 from .elimination import PrimalSide
 from .interrupting import within_time_limit
+from .model_variables import sign_of, variable_names
 from .pivoting import FEW
 from .squares import GRAM_ATTRIBUTE
 
@@ -50,10 +51,8 @@ def from_cvxpy(problem: cp.Problem) -> SDP:
         Naming the cone that is not taken, the part that is not convex, or the term that CVXPY
         would relax or approximate.
     """
-    import cvxpy as cp
-
     model = compiled(problem)
-    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    sign = sign_of(problem)
     declared = declared_in(problem)
     if declared is None:
         sdp = sdp_of(model, sign)

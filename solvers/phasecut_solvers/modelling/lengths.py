@@ -150,7 +150,7 @@ def _term_weights(problem: Unrelaxed, terms: _Terms, logs: Array, values: Array 
     log_sizes = terms.largest(logs, terms.degree > 0)
     importance = np.ones(terms.form_count)
     if values is not None:
-        is_inequality = np.append(False, problem.senses == INEQUALITY)
+        is_inequality = problem.has_sense(INEQUALITY)
         is_idle = is_inequality & (values < -_ACTIVE * np.exp(log_sizes))
         importance[is_idle] = _IDLE_WEIGHT
     importance[0] = _OBJECTIVE_WEIGHT

@@ -25,9 +25,9 @@ from ..relaxations import (
     size_at_order,
 )
 from ..support import InputError, require_count, require_flag
-from .compiling import require_values
 from .forms import FormReading, read_model
 from .matrix_choice import lifted_matrices
+from .model_variables import require_values, sign_of
 from .normalising import centred_and_scaled, in_unit_box, stretched_to_boxes
 from .whole_numbers import with_bits, with_signs
 
@@ -85,15 +85,13 @@ def lift(
     TooLargeError
         With the relaxation's size, if no back end could solve it.
     """
-    import cvxpy as cp
-
     require_values(problem)
     if order is not None:
         require_count("order", order)
     if cliques is not None:
         require_flag("cliques", cliques)
     require_flag("scale", scale)
-    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    sign = sign_of(problem)
     reading, written = read_model(problem, sign, in_signs=scale, may_set_aside=order in (None, 1))
     reading = with_signs(with_bits(reading), may_move=scale)
     order = _chosen_order(reading, order)

@@ -13,7 +13,7 @@ from .forms import RESIDUE
 
 # A form counts as Hermitian if it is so up to this share of its coefficients. The relaxation allows
 # for the rest. A convex term must stay definite when they change by the root of this share.
-_ROUNDING = 1e-12
+_NEARLY_HERMITIAN = 1e-12
 # Each pair of real entries in a Hermitian matrix costs an equation. With more entries than this,
 # the real matrix is the cheaper one.
 _MOST_REAL_ENTRIES = 20
@@ -41,7 +41,7 @@ def lifted_matrices(
         anchor = count if is_plain.any() else None
         return (LiftedMatrix.of_reals(np.arange(count), anchor),)
 
-    is_lifted, pairs = _lifted_coordinates(problem, pairs, owners)
+    is_lifted, pairs = _held_in_matrices(problem, pairs, owners)
     needs_anchor = np.isin(np.arange(count), i[is_linear]) | is_shifted
     is_anchored = needs_anchor[is_lifted].any() or not is_lifted.any()
     anchor = count if is_anchored else None
@@ -68,7 +68,7 @@ def lifted_matrices(
     return (LiftedMatrix(real_parts, imaginary_parts, real_entries.anchored),)
 
 
-def _lifted_coordinates(problem: Quadratic, pairs: Array, owners: Array) -> tuple[Array, Array]:
+def _held_in_matrices(problem: Quadratic, pairs: Array, owners: Array) -> tuple[Array, Array]:
     """Decide which coordinates go into a matrix: the signs, and those that are multiplied.
 
     Those that occur only in convex terms stay outside, unless that would leave no matrix. Returns
@@ -110,7 +110,7 @@ def _in_convex_groups(problem: Quadratic, groups: Array) -> Array:
     """Mark, in an (n,) mask, each group whose products are all convex terms of the cost or a ≤."""
     is_product = problem.degrees == 2
     form, i, j, value = (array[is_product] for array in problem.entries)
-    doubt = problem.errors[is_product] + np.sqrt(_ROUNDING) * np.abs(value)
+    doubt = problem.errors[is_product] + np.sqrt(_NEARLY_HERMITIAN) * np.abs(value)
 
     # A product in an equation or a cone, a negative square or a sign rules out its group.
     in_equation = np.append(False, problem.senses != INEQUALITY)[form]
@@ -137,4 +137,4 @@ def _is_hermitian(problem: Quadratic, pairs: Array) -> bool:
     is_complex = np.isin(np.arange(problem.order), pairs)
     sizes = problem.largest(form, value * (is_complex[i] & is_complex[j]))
     rest = non_hermitian_part(problem, pairs)
-    return bool(np.all(rest.data <= _ROUNDING * sizes[rest.row]))
+    return bool(np.all(rest.data <= _NEARLY_HERMITIAN * sizes[rest.row]))

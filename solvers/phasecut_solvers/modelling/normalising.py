@@ -86,7 +86,7 @@ def stretched_to_boxes(reading: FormReading) -> FormReading:
     lengths = np.exp2(np.ceil(np.log2((upper - lower) / 2)))
     stretched = reading.substituted(rescaling(np.round((lower + upper) / 2), lengths))
 
-    others = np.setdiff1d(np.arange(problem.form_count), problem.single_limits[0])
+    others = problem.forms_other_than(problem.single_limits[0])
     growth = stretched.problem.sizes[others] / problem.sizes[others]
     return stretched if growth.max() <= _HARMLESS_GROWTH else reading
 
@@ -108,7 +108,7 @@ def _fixed_moduli(problem: Unrelaxed, pairs: Array) -> Array:
     (n,) array with r for both x and y, and 0 for every other coordinate.
     """
     moduli = np.zeros(problem.order - 1)
-    terms = problem.terms_of(1 + np.flatnonzero(problem.senses == EQUATION))
+    terms = problem.terms_of(problem.forms_with(EQUATION))
     terms = terms.where(terms.value != 0)
     imaginary_part_of = dict(pairs.T.tolist())
     starts = np.searchsorted(terms.form, np.arange(terms.count + 1))

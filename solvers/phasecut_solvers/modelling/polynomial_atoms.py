@@ -26,7 +26,7 @@ def modulus_of(term: Any) -> tuple[Any, Array] | None:
 
 def exponent_of(node: Any) -> float | None:
     """The exponent of a power, and None for any other node."""
-    is_power = type(node).__name__ in ("Power", "PowerApprox", "power")
+    is_power = type(node).__name__ in ("Power", "PowerApprox")
     return float(node.p.value) if is_power else None
 
 

@@ -29,8 +29,8 @@ def brief(item: Any) -> str:
 
 
 def is_perspective(node: Any) -> bool:
-    """Tell whether a node is CVXPY's `perspective`, whose name differs between releases."""
-    return type(node).__name__.lower().startswith("perspective")
+    """Tell whether a node is CVXPY's `perspective`."""
+    return type(node).__name__ == "PerspectiveAtom"
 
 
 def not_convex(part: Any) -> InputError:

@@ -28,8 +28,8 @@ from ..numerics import (
 from ..problems import Identity, Solution
 from ..relaxations import EQUATION, INEQUALITY, Ansatz, Hypothesis, Size, Slot, require_solvable
 from ..support import InputError, require_count
-from .compiling import require_values
 from .coordinates import Coordinates, coordinates_of, implied_constraints
+from .model_variables import require_values
 from .polynomial_atoms import PolynomialTest
 from .screening import brief
 from .statement import statement_of
@@ -234,7 +234,7 @@ def sum_of_squares(
     coordinates = coordinates_of(model, None)
     is_x = np.isin(coordinates.owners, list(ids))
     terms = _multiplied_out([p, *(expression for expression, _, _ in stated)], coordinates)
-    polynomial = _AffinePolynomial(terms.taken(np.zeros(1, int)), coordinates, others, is_x)
+    polynomial = _AffinePolynomial(terms.only(0), coordinates, others, is_x)
     conditions = _conditions(terms, stated)
 
     # Give each condition an unknown multiplier, of the highest degree that the order allows.
@@ -298,16 +298,16 @@ def _multiplied_out(expressions: list[Any], coordinates: Coordinates) -> Terms:
     count = len(coordinates.labels)
     polynomials = read_polynomials(expressions, coordinates.placements, count)
     unchanged = Inexact.exact(sp.eye_array(count + 1))
-    terms = polynomials.substituted(unchanged).terms(np.zeros(count, bool))
+    terms = polynomials.substituted(unchanged).terms()
     return terms.where(terms.value != 0)
 
 
 def _conditions(terms: Terms, stated: list[tuple[Any, int, str]]) -> list[_Condition]:
     """That of σ₀, and one for each entry of the stated rules. Those follow p among the `terms`."""
-    conditions = [_Condition(Terms.of_monomials(np.full((1, 1), ONE)), INEQUALITY)]
+    conditions = [_Condition(Terms.constants([1.0]), INEQUALITY)]
     for expression, sense, label in stated:
         for _ in range(expression.size):
-            form = terms.taken(np.array([len(conditions)]))
+            form = terms.only(len(conditions))
             conditions.append(_Condition(-form if sense == INEQUALITY else form, sense, label))
     return conditions
 
@@ -342,7 +342,6 @@ def _unknown_multiplier(number: int, basis: Array, condition: _Condition) -> _Mu
 def _within_half_of(basis: Array, parts: Terms) -> Array:
     """Without constraints, the degrees of a square lie between p's lowest and its highest."""
     degrees = 2 * degrees_of(basis)
-    kept = (parts.degrees.min(initial=degrees.max()) <= degrees) & (
-        degrees <= parts.degrees.max(initial=0)
-    )
+    lowest, highest = parts.degrees.min(initial=degrees.max()), parts.degrees.max(initial=0)
+    kept = (lowest <= degrees) & (degrees <= highest)
     return basis[kept] if kept.any() else basis[:1]

@@ -15,24 +15,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Cone, two_product
+from ..numerics import Array, Cone
 from ..relaxations import EQUATION, IN_CONE, INEQUALITY
 from ..support import InputError
-from .affine_atoms import dense
 from .compiling import compiled
 from .cone_data import Compiled
 from .cone_rows import copies, row_starts
 from .coordinates import implied_constraints
 from .polynomial_atoms import LOGIC, PolynomialTest, exponent_of, is_sum_of_squares, modulus_of
 from .screening import brief, is_perspective
+from .simplifying import Restated, simplified
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-# Each of these is at most a limit just if all the entries of its arguments are.
-_MAXIMA = ("max", "maximum")
-_MINIMA = ("min", "minimum")
-_MAXIMA_OF_MODULI = ("abs", "norm_inf")
 
 
 class Statement(NamedTuple):
@@ -57,14 +52,6 @@ class Statement(NamedTuple):
     has_convex_parts: bool = False
 
 
-class _Restated(NamedTuple):
-    """A constraint that helps to state a written one, and what its multiplier is worth there."""
-
-    constraint: Any
-    worth: Any = 1.0
-    is_rounded: bool = False
-
-
 def statement_of(model: cp.Problem, sign: float, *, in_signs: bool = True) -> Statement:
     """State the objective times `sign`, the constraints, and what the variables' attributes say."""
     is_polynomial = PolynomialTest()
@@ -79,7 +66,7 @@ def statement_of(model: cp.Problem, sign: float, *, in_signs: bool = True) -> St
     expressions, senses, labels = [objective], [INEQUALITY], ["objective"]
     plain, convex = [], []
     for number, written in enumerate(constraints):
-        for part in _simplified(written, is_polynomial):
+        for part in simplified(written, is_polynomial):
             against_zero = _against_zero(part.constraint)
             if against_zero is None or not is_polynomial(against_zero[0]):
                 convex.append((number, part))
@@ -104,7 +91,7 @@ def statement_of(model: cp.Problem, sign: float, *, in_signs: bool = True) -> St
 
 
 def _duals_of(
-    constraints: list[Any], parts: list[tuple[int, _Restated]], multipliers: list[Any]
+    constraints: list[Any], parts: list[tuple[int, Restated]], multipliers: list[Any]
 ) -> list[Any]:
     """Add up the multipliers of the parts, for each of the model's own constraints."""
     duals: list[Any] = [np.zeros(constraint.shape) for constraint in constraints]
@@ -139,79 +126,6 @@ def _against_zero(constraint: Any) -> tuple[Any, int] | None:
         return None
     left, right = constraint.args
     return left - right, INEQUALITY if name == "Inequality" else EQUATION
-
-
-def _simplified(constraint: Any, is_polynomial: PolynomialTest) -> list[_Restated]:
-    """Restate a constraint on a modulus, a maximum or a minimum so that it needs no epigraph.
-
-    A higher order multiplies a constraint by squares, but cannot do so through an epigraph.
-    """
-    import cvxpy as cp
-
-    kind = type(constraint).__name__
-    if kind not in ("Equality", "Inequality"):
-        return [_Restated(constraint)]
-    left, right = constraint.args
-    is_inequality = kind == "Inequality"
-    if _is_modulus_and_limit(left, right, is_polynomial):
-        # An upper limit on a polynomial is convex, and squaring it would double its degree.
-        if not is_inequality or left.args[0].is_affine():
-            return [_squared(type(constraint), left, right)]
-    elif _is_modulus_and_limit(right, left, is_polynomial):
-        return [_squared(lambda square, limit: type(constraint)(limit, square), right, left)]
-    if not is_inequality or is_polynomial(left) == is_polynomial(right):
-        return [_Restated(constraint)]
-
-    atom, limit = (right, left) if is_polynomial(left) else (left, right)
-    name = type(atom).__name__
-    is_entrywise = name in ("maximum", "minimum", "abs") or atom.size == limit.size == 1
-    if atom is left and name == "abs" and atom.args[0].is_complex():
-        return [_Restated(_within_discs(atom.args[0], limit))]
-    if not is_entrywise or any(argument.is_complex() for argument in atom.args):
-        return [_Restated(constraint)]
-    if atom is right and name in _MINIMA:
-        parts = [limit <= argument for argument in atom.args]
-    elif atom is left and name in _MAXIMA:
-        parts = [argument <= limit for argument in atom.args]
-    elif atom is left and name in _MAXIMA_OF_MODULI:
-        parts = [atom.args[0] <= limit, -atom.args[0] <= limit]
-    elif atom is left and modulus_of(atom) is not None:
-        cone = cp.SOC(cp.reshape(limit, (), order="F"), cp.vec(atom.args[0], order="F"))
-        return [_Restated(cone)]
-    else:
-        return [_Restated(constraint)]
-    return [each for part in parts for each in _simplified(part, is_polynomial)]
-
-
-def _within_discs(expression: Any, radius: Any) -> Any:
-    """State |expression| ≤ radius as one second-order cone for each complex entry."""
-    import cvxpy as cp
-
-    zeros = np.zeros(np.broadcast_shapes(expression.shape, radius.shape))
-    entries = cp.vec(expression + zeros, order="F")
-    parts = cp.vstack([cp.real(entries), cp.imag(entries)])
-    return cp.SOC(cp.vec(radius + zeros, order="F"), parts)
-
-
-def _is_modulus_and_limit(side: Any, other_side: Any, is_polynomial: PolynomialTest) -> bool:
-    """Tell whether one side is |e| or ‖e‖₂ for a polynomial e, and the other a real constant."""
-    if modulus_of(side) is None or not is_polynomial(side.args[0]):
-        return False
-    return bool(other_side.is_constant() and other_side.is_real())
-
-
-def _squared(relation: Callable[[Any, Any], Any], modulus: Any, limit: Any) -> _Restated:
-    """Turn the sides |e| and c of a constraint into |e|² and c |c|, which are polynomials.
-
-    The function t ↦ t |t| is increasing, so the constraint is the same whatever the sign of c.
-    What rounding takes from the right side is taken from the left one too.
-    """
-    import cvxpy as cp
-
-    c = dense(limit.value).astype(float)
-    square, lost = two_product(c, np.abs(c))
-    left = cp.square(modulus) - lost if lost.any() else cp.square(modulus)
-    return _Restated(relation(left, cp.Constant(square)), 2 * np.abs(c), bool(lost.any()))
 
 
 class _Placeholders:

@@ -269,7 +269,7 @@ class _Reader:
         denominator = dense(self.read(node.args[1]).value)
         if denominator.item() <= 0:
             raise InputError(f"problem: quad_over_lin needs a positive divisor, in {brief(node)}")
-        entries = along(base, getattr(node, "axis", None))
+        entries = along(base, node.axis)
         if type(base).__name__ == "abs":  # the squares of |e| are those of e
             factor = self.read(base.args[0])
             value = node.numeric([np.abs(factor.value), denominator])

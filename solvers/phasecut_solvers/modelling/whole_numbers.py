@@ -82,7 +82,7 @@ def _forms_that_can_fail(problem: Unrelaxed) -> Array:
     highest = slopes.sum(axis=1) + rows[:, [-1]].toarray().ravel()
     has_only_signs = slopes @ ~problem.binary == 0
     always_holds = has_only_signs & (highest <= 0) & (problem.senses[numbers - 1] == INEQUALITY)
-    return np.setdiff1d(np.arange(problem.form_count), numbers[always_holds])
+    return problem.forms_other_than(numbers[always_holds])
 
 
 def with_signs(reading: FormReading, *, may_move: bool = True) -> FormReading:
@@ -126,7 +126,7 @@ def with_signs(reading: FormReading, *, may_move: bool = True) -> FormReading:
         return reading
     change = change.widened(sp.diags_array(ROUNDED_UP * misses * np.append(radius, 1.0)))
 
-    reading = reading.keeping(np.setdiff1d(np.arange(problem.form_count), equations))
+    reading = reading.keeping(problem.forms_other_than(equations))
     is_unchanged = not (middle.any() or misses.any()) and np.all(radius == 1)
     if isinstance(reading.problem, Quadratic) and is_unchanged:
         return replace(reading, problem=replace(reading.problem, binary=binary))
@@ -146,7 +146,7 @@ def _equations_in_one_coordinate(problem: Unrelaxed) -> tuple[Array, Array]:
     Only the first such equation of each coordinate counts. Returns the numbers of those forms, and
     of their coordinates.
     """
-    numbers = 1 + np.flatnonzero(problem.senses == EQUATION)
+    numbers = problem.forms_with(EQUATION)
     terms = problem.terms_of(numbers)
     coordinate_counts = np.diff(terms.coordinates_of_forms(problem.order - 1).indptr)
     coordinate = np.full(terms.count, ONE)

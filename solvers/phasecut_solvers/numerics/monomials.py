@@ -172,6 +172,16 @@ class Terms:
         return Terms(count, np.arange(count), np.sort(monomials, axis=1), *ones)
 
     @staticmethod
+    def constants(values: Any) -> Terms:
+        """One constant polynomial for each of these numbers."""
+        return Terms.of_monomials(np.full((len(values), 1), ONE)).scaled(np.asarray(values))
+
+    @staticmethod
+    def distances(coordinates: Array, point: Array) -> Terms:
+        """The polynomial xₖ - point[k], for each of these coordinates k."""
+        return Terms.of_monomials(coordinates[:, None]) - Terms.constants(point[coordinates])
+
+    @staticmethod
     def stacked(parts: Sequence[Terms]) -> Terms:
         """The polynomials of all these parts, one after the other."""
         width = max(part.monomial.shape[1] for part in parts)
@@ -202,6 +212,11 @@ class Terms:
         shape = (self.count, len(monomials))
         return matrix_with(self.form, columns, self.value, self.error, shape), monomials
 
+    def as_affine_rows(self, order: int) -> Inexact:
+        """The inverse of `affine`, for a w of this length. No degree may be above 1."""
+        columns = self.monomial[:, -1] % order
+        return matrix_with(self.form, columns, self.value, self.error, (self.count, order))
+
     def coordinates_of_forms(self, coordinate_count: int) -> Any:
         """A sparse (count, n) array of ones, which marks the coordinates of each polynomial."""
         term, place = np.nonzero(self.monomial != ONE)
@@ -231,6 +246,10 @@ class Terms:
         which, terms = self._terms_of(forms)
         return Terms(len(forms), which, self.monomial[terms], self.value[terms], self.error[terms])
 
+    def only(self, number: int) -> Terms:
+        """Select one polynomial."""
+        return self.taken(np.array([number]))
+
     def where(self, is_kept: Array) -> Terms:
         """The same polynomials, with only the terms that this (T,) mask marks."""
         parts = self.form, self.monomial, self.value, self.error
@@ -251,16 +270,14 @@ class Terms:
         all_places = np.append(np.arange(self.count), places)
         return Terms.stacked([self, others]).summed(all_places, self.count)
 
-    def less(self, constants: Any) -> Terms:
-        """Subtract its own constant from each polynomial."""
-        ones = Terms.of_monomials(np.full((self.count, 1), ONE))
-        return self + ones.scaled(-np.asarray(constants))
-
     def __neg__(self) -> Terms:
         return replace(self, value=-self.value)
 
     def __add__(self, other: Terms) -> Terms:
         return self.plus(other, np.arange(self.count))
+
+    def __sub__(self, other: Terms) -> Terms:
+        return self + -other
 
     def __mul__(self, other: Terms) -> Terms:
         """Multiply each polynomial by the one of the same number."""

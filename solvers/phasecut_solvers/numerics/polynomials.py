@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from .inexact import (
     Inexact,
@@ -152,8 +153,8 @@ class Polynomials:
         rounding = self._carried(EPSILON * terms, weights, left, right)
         return self._parts(terms)[2], rounding, self._carried(errors, weights, left, right)
 
-    def terms(self, is_sign: Array, approve: Callable[[int], None] | None = None) -> Terms:
-        """Multiply the polynomials out, with s² = 1 for the coordinates that `is_sign` marks.
+    def terms(self, is_sign: ArrayLike = (), approve: Callable[[int], None] | None = None) -> Terms:
+        """Multiply the polynomials out, with s² = 1 for any coordinates that `is_sign` marks.
 
         They must have been `substituted`, so that no remainders are left. `approve` is told how
         many products of two terms each step is about to make.
@@ -173,5 +174,5 @@ class Polynomials:
             left, right = sums(level), sums(p + level)
             if approve is not None:
                 approve(int(np.bincount(right.form, minlength=right.count)[left.form].sum()))
-            products = products.plus((left * right).with_signs(is_sign), level)
+            products = products.plus((left * right).with_signs(np.asarray(is_sign)), level)
         return sums(np.arange(2 * p, self.affine.shape[0]))

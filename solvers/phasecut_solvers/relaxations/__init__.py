@@ -19,5 +19,5 @@ from .smooth_search import local_minimum
 from .strengthening import with_box_products
 from .thin_factors import ROUNDINGS, Rounding
 from .unit_vectors import Cut, UnitVectors
-from .unrelaxed import EQUATION, FEASIBLE, IN_CONE, INEQUALITY, Placement, Polynomial, Unrelaxed
+from .unrelaxed import EQUATION, IN_CONE, INEQUALITY, Placement, Polynomial, Unrelaxed
 from .written import Written

@@ -34,6 +34,7 @@ from .written import Written
 _NOISE = 1e-8
 # A coefficient below this share of a square's largest does not lead it.
 _LEADING = 1e-3
+# The multipliers of the equations are fitted until only rounding is left.
 _FIT = {"atol": 1e-14, "btol": 1e-14, "conlim": 0}
 _KINDS = {EQUATION: "zero", INEQUALITY: "nonnegative", IN_CONE: "cone"}
 
@@ -93,7 +94,7 @@ class Hypotheses:
         """These of them, multiplied out with no sign's square replaced."""
         polynomials = self._written.polynomials.taken(numbers)
         polynomials = polynomials.substituted(Inexact.exact(self._problem.to_model))
-        return NamedPolynomial.listed_in(polynomials.terms(np.zeros_like(self._problem.binary)))
+        return NamedPolynomial.listed_in(polynomials.terms())
 
     @cached_property
     def all(self) -> list[Hypothesis]:

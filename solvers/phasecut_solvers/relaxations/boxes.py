@@ -70,13 +70,13 @@ def _as_inequalities(problem: Unrelaxed, forms: Terms) -> Terms:
     """Forms that are at most zero: each inequality, both sides of each equation, and ±uⱼ - t."""
     parts = [
         forms.taken(1 + np.flatnonzero(problem.senses != IN_CONE)),
-        -forms.taken(1 + np.flatnonzero(problem.senses == EQUATION)),
+        -forms.taken(problem.forms_with(EQUATION)),
     ]
     vectors = [numbers for cone, numbers in problem.cone_forms if not cone.is_matrix]
     if vectors:
         entries = forms.taken(np.concatenate(vectors))
         heads = forms.taken(np.concatenate([np.full(len(each), each[0]) for each in vectors]))
-        parts += [entries + -heads, -entries + -heads]
+        parts += [entries - heads, -entries - heads]
     return Terms.stacked(parts)
 
 

@@ -20,8 +20,9 @@ from .outline import ShownMatrix
 from .quadratic import Quadratic, rows_of_forms
 from .readable import ReadableLift
 from .shor import Cuts, multipliers_of, shor_relaxation
+from .stored_arrays import stored_part
 from .thin_factors import ROUNDINGS, Rounding, while_time_lasts
-from .unrelaxed import EQUATION, IN_CONE, INEQUALITY, stored_part
+from .unrelaxed import EQUATION, IN_CONE, INEQUALITY
 
 #: What a report advises where cuts may help.
 ADVICE_ON_CUTS = "Add cutting planes with `tighten`, or with tighten=True (--tighten)"

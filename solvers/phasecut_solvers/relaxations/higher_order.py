@@ -45,16 +45,10 @@ from .lifted import Extracted
 from .moment_ansatz import Built, moment_ansatz, moment_grams
 from .outline import ShownMatrix
 from .readable import ReadableLift
+from .stored_arrays import sparse_arrays, stored_numbers, stored_part, stored_sparse
 from .strengthening import with_box_products, with_fewer_coordinates, with_squared_cones
 from .thin_factors import Rounding
-from .unrelaxed import (
-    Polynomial,
-    Unrelaxed,
-    sparse_arrays,
-    stored_numbers,
-    stored_part,
-    stored_sparse,
-)
+from .unrelaxed import Polynomial, Unrelaxed
 from .written import Written
 
 
@@ -187,10 +181,8 @@ class HigherOrder(ReadableLift):
         is_sign, error = self.problem.binary, solution.residuals.gap
         names = matrix_names(len(self.cliques))
         return [
-            MomentMatrix(name, clique, is_sign, self.order, matrix, error)
-            for name, clique, matrix in zip(
-                names, self.cliques, self._at(solution.dual), strict=True
-            )
+            MomentMatrix(name, clique, is_sign, self.order, M, error)
+            for name, clique, M in zip(names, self.cliques, self._at(solution.dual), strict=True)
         ]
 
     def _mean(self, solution: Solution) -> Array:
@@ -222,12 +214,12 @@ class HigherOrder(ReadableLift):
         """The points of each clique, joined where they agree."""
         if not solution.has_point:
             raise cannot_be_rounded(solution)
-        matrices = self.moment_matrices(solution)
-        points, is_whole, _ = joined_points(matrices, self._mean(solution))
+        matrices, mean = self.moment_matrices(solution), self._mean(solution)
+        points, is_whole, _ = joined_points(matrices, mean)
         is_whole &= has_highest_ranks(solution, self.bases, matrices)
         is_lifted = np.isin(np.arange(self.problem.order), np.concatenate(self.cliques))
         is_whole &= outside_is_determined(solution, self.monomials, self.problem, is_lifted)
-        hints = [] if is_whole else hints_of(matrices, self._mean(solution))
+        hints = [] if is_whole else hints_of(matrices, mean)
         return Extracted(
             list(map(self.point_from, points)), is_whole, tuple(map(self.point_from, hints))
         )
@@ -261,20 +253,13 @@ class HigherOrder(ReadableLift):
 
     def _ansatz(self, hypotheses: Hypotheses) -> Ansatz:
         assert self.built is not None
-        return moment_ansatz(
-            self.problem,
-            self.built,
-            hypotheses,
-            self._groups,
-            self.order,
-            len(self.solved_coordinates),
-        )
+        solved = len(self.solved_coordinates)
+        return moment_ansatz(self.problem, self.built, hypotheses, self._groups, self.order, solved)
 
     def _grams(self, solution: Solution) -> list[Array]:
         assert self.built is not None
-        return moment_grams(
-            self.ansatz, self.built, solution.sdp.program.blocks(solution.whole_point())
-        )
+        blocks = solution.sdp.program.blocks(solution.whole_point())
+        return moment_grams(self.ansatz, self.built, blocks)
 
     def _own_moments(self, solution: Solution) -> dict[Monomial, float]:
         return dict(zip(as_tuples(self.monomials), solution.dual.tolist(), strict=True)) | {(): 1.0}

@@ -10,8 +10,8 @@ from ..numerics import Array
 from .extraction import MomentMatrix
 from .lifted import Extracted
 
-#: Independent cliques multiply their numbers of points. No more than this many are listed.
-MOST_POINTS = 256
+# Independent cliques multiply their numbers of points. No more than this many are listed.
+_MOST_LISTED = 256
 # Two cliques agree on their common coordinates, which are about 1 in size, within this distance.
 _AGREEMENT = 1e-2
 # A variance below this is a solver's error, and is not divided by.
@@ -31,10 +31,10 @@ def joined_points(matrices: list[MomentMatrix], mean: Array) -> Extracted:
         differences = points[:, None, matrix.clique[shared]] - clique_points[None, :, shared]
         distances = np.abs(differences).max(axis=2, initial=0.0)
         which, extension = np.nonzero(distances <= distances.min(axis=1)[:, None] + _AGREEMENT)
-        is_whole &= matrix.has_clear_rank and len(which) <= MOST_POINTS
+        is_whole &= matrix.has_clear_rank and len(which) <= _MOST_LISTED
         if len(which) > len(points):
-            points = points[which[:MOST_POINTS]]
-        points[:, matrix.clique[~shared]] = clique_points[extension[:MOST_POINTS]][:, ~shared]
+            points = points[which[:_MOST_LISTED]]
+        points[:, matrix.clique[~shared]] = clique_points[extension[:_MOST_LISTED]][:, ~shared]
         is_known[matrix.clique] = True
     return Extracted(list(points), is_whole)
 

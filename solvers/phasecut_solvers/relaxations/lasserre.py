@@ -76,7 +76,7 @@ def matrix_names(count: int) -> list[str]:
 
 
 def moment_program(
-    problem: Polynomial, cliques: list[Array], order: int, sign: float, joint_order: int = 1
+    problem: Polynomial, cliques: list[Array], order: int, sign: float, joint_order: int
 ) -> MomentProgram:
     """Build the relaxation. Its first blocks are the moment matrices of these cliques, in turn.
 
@@ -84,9 +84,8 @@ def moment_program(
     """
     builder = _MomentBuilder(problem, order)
     multiplied = _constraints_by_clique(problem, cliques)
-    for name, clique, constraints in zip(
-        matrix_names(len(cliques)), cliques, multiplied, strict=True
-    ):
+    names = matrix_names(len(cliques))
+    for name, clique, constraints in zip(names, cliques, multiplied, strict=True):
         builder.add_clique(name, clique, constraints, order)
     if joint_order > 1:
         whole = np.unique(np.concatenate(cliques))
@@ -96,24 +95,22 @@ def moment_program(
 
     # Polynomial 0 is the 1, for the moment matrices. Every other must lie in its cone, and so an
     # inequality changes its sign. Each is divided by a power of two near its largest coefficient.
-    is_inequality = np.append(False, problem.senses == INEQUALITY)
     sizes = problem.shared_in_cones(problem.largest(problem.forms.form, problem.forms.value))
-    factors = np.where(is_inequality, -1.0, 1.0) / power_of_two_above(sizes)
+    factors = np.where(problem.has_sense(INEQUALITY), -1.0, 1.0) / power_of_two_above(sizes)
     members = problem.forms.scaled(factors).taken(np.arange(1, problem.form_count))
-    members = Terms.stacked([Terms.of_monomials(_ONLY_THE_ONE), members])
+    members = Terms.stacked([Terms.constants([1.0]), members])
     forms = np.concatenate([block.forms for block in blocks])
     monomials = np.vstack([padded(block.monomials, 2 * order) for block in blocks])
     entries = (members.taken(forms) * Terms.of_monomials(monomials)).with_signs(problem.binary)
 
     # Row 0 belongs to the monomial 1. The slack is c - Aᵀy, and the dual maximises bᵀy.
-    cost = problem.forms.taken(np.zeros(1, int))
+    cost = problem.forms.only(0)
     is_constant = cost.degrees == 0
     terms = Terms.stacked([entries, cost.where(~is_constant)])
     moments, rows = distinct_rows(terms.monomial)
     values = np.where(rows == 0, terms.value, -terms.value)
     table = matrix_with(rows, terms.form, values, terms.error, (len(moments), terms.count))
     program = _without_repeated_equations(program_of([block.cone for block in blocks], table))
-    names = tuple(block.name for block in blocks)
     origin = Origin(
         source="model",
         sign=-sign,
@@ -121,7 +118,7 @@ def moment_program(
         offset_error=float(cost.error[is_constant].sum()),
         dualised=True,
         has_natural_units=True,
-        names=names,
+        names=tuple(block.name for block in blocks),
     )
     sdp = SDP.of_program(program).with_origin(origin)
     return MomentProgram(sdp, moments[1:], builder.bases[: len(cliques)], blocks, factors)
@@ -178,8 +175,7 @@ class _MomentBuilder:
         self._has_matrix = np.zeros(problem.form_count, bool)
         self._has_matrix[0] = True  # the cost is no constraint
         # Each row is the number of an equation, and then a monomial that multiplies it.
-        equations = np.flatnonzero(self._senses == EQUATION)
-        self._multiples = [self._pairs(equations, _ONLY_THE_ONE)]
+        self._multiples = [self._pairs(problem.forms_with(EQUATION), _ONLY_THE_ONE)]
 
     def _pairs(self, forms: Array, monomials: Array) -> Array:
         """Pair each of these forms with each of these monomials."""
@@ -238,9 +234,8 @@ class _MomentBuilder:
                 blocks.append(_on_average(f"cone {number}", cone, forms))
         pairs, _ = distinct_rows(np.vstack(self._multiples))
         if len(pairs):
-            blocks.append(
-                MomentBlock("equations", Cone("free", len(pairs)), pairs[:, 0], pairs[:, 1:])
-            )
+            cone = Cone("free", len(pairs))
+            blocks.append(MomentBlock("equations", cone, pairs[:, 0], pairs[:, 1:]))
         return blocks
 
 

@@ -21,8 +21,9 @@ from .grouping import left_out_for_want_of_bounds, size_at_order
 from .interface import Relaxation, cannot_be_rounded
 from .local_search import merit, refined
 from .smooth_search import with_least_epigraphs, with_linear_part_fitted
+from .stored_arrays import stored_part
 from .thin_factors import ROUNDINGS, Rounding, while_time_lasts
-from .unrelaxed import EQUATION, FEASIBLE, Unrelaxed, stored_part
+from .unrelaxed import EQUATION, FEASIBLE, Unrelaxed
 from .written import Written
 
 # So many of the best roundings are refined, and as many of the cheapest if those miss the bound.
@@ -285,7 +286,7 @@ class Lifted(Relaxation):
     @property
     def _is_bounded(self) -> bool:
         """Whether the constraints plainly limit every coordinate of the objective on both sides."""
-        objective = self.problem.expansion.taken(np.zeros(1, int))
+        objective = self.problem.expansion.only(0)
         coordinates = objective.coordinates_of_forms(self.problem.order - 1).indices
         if self.problem.epigraphs[coordinates].any():  # those are functions of all the others
             coordinates = np.flatnonzero(~self.problem.epigraphs)

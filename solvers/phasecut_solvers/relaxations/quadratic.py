@@ -20,13 +20,8 @@ from ..numerics import ONE, Array, Inexact, Terms, entries_of, matrix_with, padd
 from ..problems import SDP, UnitDiagonalSDP, finite, without_slacks
 from ..support import UnsupportedError
 from .lifted_matrix import NO_COORDINATE, LiftedMatrix
-from .unrelaxed import (
-    CANCELLED_SHARE,
-    SMALLEST_COORDINATE,
-    Unrelaxed,
-    sparse_arrays,
-    stored_sparse,
-)
+from .stored_arrays import sparse_arrays, stored_sparse
+from .unrelaxed import CANCELLED_SHARE, SMALLEST_COORDINATE, Unrelaxed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +93,7 @@ class Quadratic(Unrelaxed):
         return replace(self, table=self.table[forms], **self._fields_of(forms))
 
     @cached_property
-    def stacked(self) -> Any:
+    def _side_by_side(self) -> Any:
         """(n + 1, (1 + m) (n + 1)) the forms side by side."""
         form, i, j, value = self.entries
         shape = (self.order, self.form_count * self.order)
@@ -106,8 +101,8 @@ class Quadratic(Unrelaxed):
 
     @cached_property
     def _piled(self) -> Any:
-        """The forms above one another. SciPy would transpose `stacked` anew for each product."""
-        return self.stacked.T
+        """The forms above one another. SciPy would transpose them anew for each product."""
+        return self._side_by_side.T
 
     @cached_property
     def _used_rows(self) -> tuple[Array, Array, Any, Any]:
@@ -133,10 +128,10 @@ class Quadratic(Unrelaxed):
         return images @ w, 2 * images
 
     def flip(self, w: Array, gradients: Array, k: int) -> None:
-        """Each gradient loses 4 wₖ times row k of its Q. Row k of `stacked` holds all of those."""
-        stacked = self.stacked
-        row = slice(stacked.indptr[k], stacked.indptr[k + 1])
-        gradients.reshape(-1)[stacked.indices[row]] -= 4 * w[k] * stacked.data[row]
+        """Each gradient loses 4 wₖ times row k of its Q. Side by side, those are one row."""
+        forms = self._side_by_side
+        row = slice(forms.indptr[k], forms.indptr[k + 1])
+        gradients.reshape(-1)[forms.indices[row]] -= 4 * w[k] * forms.data[row]
         w[k] = -w[k]
 
     def _term_sizes(self, w: Array) -> Array:
@@ -164,10 +159,6 @@ class Quadratic(Unrelaxed):
             w[matrix.real] = entries.real
             w[matrix.imaginary[matrix.is_complex]] = entries.imag[matrix.is_complex]
         return np.append(np.where(self.binary, phases(w[:-1]), w[:-1]), 1.0)
-
-    def vector(self, w: Array) -> Array:
-        """The v for which v vᴴ is the first matrix at the point w."""
-        return self.matrices[0].vector(w)
 
     def to_arrays(self) -> dict[str, Array]:
         """The arrays from which `from_arrays` rebuilds the problem, for an archive."""

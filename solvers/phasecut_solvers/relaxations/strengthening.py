@@ -24,17 +24,13 @@ def with_box_products(problem: Polynomial, box: Array, is_lifted: Array) -> Poly
     numbers, coordinates, limits, sides = problem.single_limits
     own_sides = np.where(sides > 0, upper[coordinates], lower[coordinates])
     is_implied = is_boxed[coordinates] & (sides * (own_sides - limits) <= 0)
-    problem = problem.keeping(np.setdiff1d(np.arange(problem.form_count), numbers[is_implied]))
-
-    def distances(coordinates: Array, limits: Array) -> Terms:
-        """The polynomials x - limit."""
-        return Terms.of_monomials(coordinates[:, None]).less(limits[coordinates])
+    problem = problem.keeping(problem.forms_other_than(numbers[is_implied]))
 
     wide = np.flatnonzero(is_boxed & (lower < upper))
     fixed = np.flatnonzero(is_boxed & (lower == upper))
-    products = distances(wide, lower) * distances(wide, upper)
+    products = Terms.distances(wide, lower) * Terms.distances(wide, upper)
     problem = problem.with_constraints(products, INEQUALITY, -1 - wide)
-    return problem.with_constraints(distances(fixed, lower), EQUATION)
+    return problem.with_constraints(Terms.distances(fixed, lower), EQUATION)
 
 
 def with_squared_cones(problem: Polynomial, is_lifted: Array, order: int) -> Polynomial:
@@ -50,7 +46,7 @@ def with_squared_cones(problem: Polynomial, is_lifted: Array, order: int) -> Pol
         if fits and not cone.is_matrix:
             signs = np.append(-1.0, np.ones(cone.order - 1))
             squares = (member * member).scaled(signs).summed(np.zeros(cone.order, int), 1)
-            implied += [-member.taken(np.zeros(1, int)), squares]
+            implied += [-member.only(0), squares]
     return problem.with_constraints(Terms.stacked(implied), INEQUALITY) if implied else problem
 
 
@@ -60,7 +56,7 @@ def with_fewer_coordinates(
     """Eliminate what the equations make affine in the rest, unless that joins too many cliques."""
     unchanged = problem, Elimination(np.zeros(0, int), Inexact.exact(sp.eye_array(problem.order)))
     marks = problem.forms.coordinates_of_forms(problem.order - 1)
-    is_usable = np.append(False, problem.senses == EQUATION) & (marks @ ~is_lifted == 0)
+    is_usable = problem.has_sense(EQUATION) & (marks @ ~is_lifted == 0)
     numbers = np.flatnonzero(is_usable)
     if np.count_nonzero(is_lifted) > _MOST_COORDINATES:
         return unchanged

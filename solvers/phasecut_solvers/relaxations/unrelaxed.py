@@ -19,8 +19,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import KINDS, ONE, Array, Cone, Inexact, Terms, matrix_with, quotient
+from ..numerics import KINDS, ONE, Array, Cone, Inexact, Terms, quotient
 from ..problems import finite
+from .stored_arrays import sparse_arrays, stored_numbers, stored_sparse
 
 #: The values in `Unrelaxed.senses`: a form is zero, at most zero, or an entry of a cone's member.
 EQUATION = 0
@@ -59,11 +60,19 @@ class Constraints:
     senses: Array
     cones: tuple[Cone, ...] = ()
 
+    def has_sense(self, sense: int) -> Array:
+        """(1 + m,) a mask of the forms that are constraints of this sense."""
+        return np.append(False, self.senses == sense)
+
+    def forms_with(self, sense: int) -> Array:
+        """The numbers of those forms."""
+        return np.flatnonzero(self.has_sense(sense))
+
     @cached_property
     def cone_forms(self) -> list[tuple[Cone, Array]]:
         """Each cone, with the numbers of its forms."""
         ends = np.cumsum([cone.dimension for cone in self.cones], dtype=int)
-        numbers = np.split(1 + np.flatnonzero(self.senses == IN_CONE), ends)
+        numbers = np.split(self.forms_with(IN_CONE), ends)
         return list(zip(self.cones, numbers, strict=False))
 
     def misses(self, values: Array) -> Array:
@@ -155,9 +164,10 @@ class Unrelaxed(Constraints, ABC):
     @cached_property
     def to_entries(self) -> Any:
         """The sparse matrix that takes w to all the entries of the user's variables."""
-        maps = [placement.map for placement in self.placements] or [self.to_model[:-1]]
-        stacked = sp.csr_array(sp.vstack(maps, "csr"))
-        return stacked @ self.to_model if self.placements else stacked
+        if not self.placements:
+            return sp.csr_array(self.to_model[:-1])
+        maps = [placement.map for placement in self.placements]
+        return sp.csr_array(sp.vstack(maps, "csr")) @ self.to_model
 
     @property
     def leaders(self) -> Array:
@@ -254,9 +264,7 @@ class Unrelaxed(Constraints, ABC):
     def linear_constraints(self) -> tuple[Array, Inexact]:
         """The numbers of the constraints whose forms are linear, and for each the g of gᵀw."""
         numbers = 1 + np.flatnonzero(self.expansion.form_degrees[1:] <= 1)
-        terms = self.expansion.taken(numbers)
-        entries = terms.form, terms.monomial[:, -1] % self.order, terms.value, terms.error
-        return numbers, matrix_with(*entries, (len(numbers), self.order))
+        return numbers, self.expansion.taken(numbers).as_affine_rows(self.order)
 
     @cached_property
     def single_limits(self) -> tuple[Array, Array, Array, Array]:
@@ -266,7 +274,7 @@ class Unrelaxed(Constraints, ABC):
         sign of a, so 1 for an upper limit.
         """
         terms = self.expansion
-        is_inequality = np.append(False, self.senses == INEQUALITY)
+        is_inequality = self.has_sense(INEQUALITY)
         has_one_term = np.bincount(terms.form, terms.degrees > 0, terms.count) == 1
         is_slope = (terms.degrees == 1) & (np.abs(terms.value) > terms.error)
         slopes = terms.where(is_slope & (is_inequality & has_one_term)[terms.form])
@@ -292,6 +300,10 @@ class Unrelaxed(Constraints, ABC):
         """The same problem in coordinates u, where w = change · (u, 1)."""
         forms = self.expansion.substituted(change)
         return self.with_forms(forms, change=self.to_model @ change.value)
+
+    def forms_other_than(self, forms: Array) -> Array:
+        """The numbers of all the other forms, in ascending order."""
+        return np.setdiff1d(np.arange(self.form_count), forms)
 
     def keeping(self, forms: Array) -> Self:
         """The problem with only these forms, which start with the cost and hold every cone."""
@@ -416,30 +428,3 @@ def _stored_integers(labels: list[str], placements: list[Placement]) -> dict[int
         for k, label in enumerate(labels)
         if k in names and label.startswith(f"bit 0 of {names[k]}")
     }
-
-
-def stored_part(arrays: Mapping[str, Array], part: str) -> dict[str, Array]:
-    """The members of an archive whose names start with this part and a dot, by their own names."""
-    prefix = f"{part}."
-    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
-
-
-def sparse_arrays(name: str, matrix: Any) -> dict[str, Array]:
-    """The two arrays in which an archive holds a sparse matrix."""
-    entries = sp.coo_array(matrix, copy=True)  # SciPy may later sort the original in place
-    return {name: entries.data, f"{name}_at": np.array(entries.coords)}
-
-
-def stored_sparse(arrays: Mapping[str, Array], name: str, *shape: int) -> Any:
-    """The matrix of this shape that `sparse_arrays` stored."""
-    return sp.csr_array((finite(arrays, name), tuple(arrays[f"{name}_at"])), shape)
-
-
-def stored_numbers(
-    arrays: Mapping[str, Array], name: str, dimensions: int, start: int, stop: int
-) -> Array:
-    """A stored array of indices, once it is known to lie in this range."""
-    numbers = finite(arrays, name, None, dimensions)
-    if numbers.dtype.kind != "i" or np.any((numbers < start) | (numbers >= stop)):
-        raise ValueError(f"{name} is out of range")
-    return numbers

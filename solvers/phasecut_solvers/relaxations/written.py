@@ -17,15 +17,8 @@ import scipy.sparse.linalg as spla
 
 from ..numerics import EPSILON, Array, Inexact, Polynomials
 from .provenance import Provenance
-from .unrelaxed import (
-    EQUATION,
-    FEASIBLE,
-    Constraints,
-    Unrelaxed,
-    sparse_arrays,
-    stored_part,
-    stored_sparse,
-)
+from .stored_arrays import sparse_arrays, stored_part, stored_sparse
+from .unrelaxed import EQUATION, FEASIBLE, Constraints, Unrelaxed
 
 # A feasible point misses no constraint by more than this, in the user's own units. The last bits of
 # its variables may add to that, but never more than this share of the constraint's terms.
@@ -120,7 +113,7 @@ class Written(Constraints):
     def _misses(self, values: Array) -> Array:
         """(m,) by how much each constraint is missed, where the polynomials have these values."""
         real, imaginary = np.split(values, 2)
-        is_equation = np.append(False, self.senses == EQUATION)
+        is_equation = self.has_sense(EQUATION)
         return self.misses(np.where(is_equation, np.hypot(real, imaginary), real))
 
     def _by_constraint(self, sizes: Array) -> Array:

@@ -80,11 +80,11 @@ def moments_of(problem: Quadratic, solution: Solution) -> Moments:
     is_real = ~problem.matrices[-1].is_complex
     X = solution.blocks[len(problem.matrices) - 1].real[np.ix_(is_real, is_real)]
     if solution.has_point:
-        return moments_in(problem, X)
-    return moments_in(problem, X / (np.abs(X).max(initial=0) or 1.0), one=0.0)
+        return moments_of_matrix(problem, X)
+    return moments_of_matrix(problem, X / (np.abs(X).max(initial=0) or 1.0), one=0.0)
 
 
-def moments_in(problem: Quadratic, X: Array, one: float = 1.0) -> Moments:
+def moments_of_matrix(problem: Quadratic, X: Array, one: float = 1.0) -> Moments:
     """The moments that this matrix holds. Without a row for the 1, that gets the square `one`."""
     held = held_positions(problem)
     if problem.matrices[-1].anchored:

@@ -19,7 +19,7 @@ def step_of_objective(problem: Quadratic) -> float:
     Write each sign as 1 - 2 b, with b in {0, 1}. The step is the greatest common divisor of the
     objective's coefficients in b.
     """
-    terms = problem.expansion.taken(np.zeros(1, int))
+    terms = problem.expansion.only(0)
     if not np.append(problem.binary, True)[terms.monomial].all():
         return 0.0
     first, second = terms.monomial.T
@@ -47,7 +47,6 @@ def is_within_a_step(bound: float, best: float, step: float) -> bool:
 
 def no_better_than(problem: Quadratic, point: Array) -> Cuts:
     """The cut that no objective is lower than this point's. It holds once that is proved."""
-    terms = problem.expansion.taken(np.zeros(1, int))
+    terms = problem.expansion.only(0)
     varying = terms.where(terms.monomial[:, 0] != terms.monomial[:, 1])  # these add up exactly
-    constant = Terms.of_monomials(np.full((1, 1), ONE)).scaled(varying.at(point))
-    return Cuts(constant + -varying, np.array([INEQUALITY]))
+    return Cuts(Terms.constants(varying.at(point)) - varying, np.array([INEQUALITY]))

@@ -69,7 +69,7 @@ class Narrowing:
         """Whether no point is left."""
         return bool(np.any(self.box[0] > self.box[1]))
 
-    def narrow(self, cutoff: float, best: dict[str, Array] | None = None) -> float:
+    def narrow(self, cutoff: float, best: dict[str, Array] | None) -> float:
         """Make one round, among the points that cost at most `cutoff`. The `best` is one of them.
 
         Returns the least share of its width that any side of the box has kept.
@@ -112,18 +112,18 @@ class Narrowing:
     def _within_box(self, cutoff: float) -> Polynomial:
         """The problem with the box for its limits, and with any cutoff as a constraint."""
         problem, (lower, upper) = self._problem, self.box
-        others = np.setdiff1d(np.arange(problem.form_count), problem.single_limits[0])
+        others = problem.forms_other_than(problem.single_limits[0])
         problem = problem.keeping(others)
         has_room = lower < upper
         below, above = (np.flatnonzero(has_room & np.isfinite(side)) for side in self.box)
         fixed = np.flatnonzero(lower == upper)
         rules = [
-            (-Terms.of_monomials(below[:, None]).less(lower[below]), INEQUALITY),
-            (Terms.of_monomials(above[:, None]).less(upper[above]), INEQUALITY),
-            (Terms.of_monomials(fixed[:, None]).less(lower[fixed]), EQUATION),
+            (-Terms.distances(below, lower), INEQUALITY),
+            (Terms.distances(above, upper), INEQUALITY),
+            (Terms.distances(fixed, lower), EQUATION),
         ]
         if math.isfinite(cutoff):
-            rules.append((problem.forms.taken(np.zeros(1, int)).less([cutoff]), INEQUALITY))
+            rules.append((problem.forms.only(0) - Terms.constants([cutoff]), INEQUALITY))
         for forms, sense in rules:
             problem = problem.with_constraints(forms, sense)
         return problem

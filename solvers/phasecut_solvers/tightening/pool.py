@@ -8,11 +8,11 @@ import numpy as np
 
 from ..numerics import Array, Terms
 from ..problems import SDP, Origin, Solution
-from ..relaxations import INEQUALITY, Cuts, FirstOrder
+from ..relaxations import INEQUALITY, Cuts, FirstOrder, as_first_order
 from .cuts import Family, Key, Moments
 from .odd_sums import OddSums
 from .product_cuts import ConeProducts, LinearProducts, SquaredEquations
-from .widening import widened
+from .widening import scaled_for_cuts, widened
 
 # A round adds this many cuts of each kind for each row of the matrix.
 _CUTS_PER_ROW = 8
@@ -36,7 +36,7 @@ class CutPool:
 
     Attributes
     ----------
-    cuts : list of Cut
+    cuts : list of CuttingPlane
         In the order in which they are the last constraints of `relaxation`.
     stated : Cuts or None
         Those constraints.
@@ -45,6 +45,11 @@ class CutPool:
     def __init__(self, lifted: FirstOrder, origin: Origin) -> None:
         self._origin = origin
         self._start_with(lifted)
+
+    @staticmethod
+    def of(sdp: SDP, *, binary: bool = False) -> "CutPool":
+        """An empty pool for the problem behind an SDP. `binary` is as for `tighten`."""
+        return CutPool(scaled_for_cuts(as_first_order(sdp, binary=binary)), sdp.origin)
 
     def _start_with(self, lifted: FirstOrder) -> None:
         self.lifted = lifted
@@ -64,6 +69,12 @@ class CutPool:
     def relaxation_with(self, cuts: Cuts) -> SDP:
         """Shor's relaxation with other cuts."""
         return self.lifted.relaxed(self._origin, cuts)
+
+    def matrix_of_incumbent(self) -> Array:
+        """The v vᵀ of the best point, for a problem that has one real matrix."""
+        assert self.lifted.incumbent is not None
+        [v] = self.lifted.vectors_at(self.lifted.incumbent)
+        return np.outer(v, v)
 
     def use(self, cuts: list[CuttingPlane]) -> None:
         """Make these the cuts in use, beside those that always are."""

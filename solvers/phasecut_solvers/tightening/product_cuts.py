@@ -18,7 +18,6 @@ from ..numerics import (
     Terms,
     enclosed_product,
     entries_of,
-    matrix_with,
     power_of_two_above,
     root_from_below,
     stacked_rows,
@@ -236,11 +235,11 @@ def _cones_of(problem: Quadratic) -> dict[int, Inexact]:
     for cone, forms in problem.cone_forms:
         if not cone.is_matrix and is_within_matrix[forms].all() and degrees[forms].max() == 1:
             cones[int(forms[0])] = linear_rows[np.searchsorted(numbers, forms)]
-    is_inequality = np.append(False, problem.senses == INEQUALITY)
-    for number in np.flatnonzero(is_inequality & is_within_matrix & (degrees == 2)):
-        rows = _as_cone(problem.expansion.taken(np.array([number])), problem.order)
+    is_inequality = problem.has_sense(INEQUALITY)
+    for number in np.flatnonzero(is_inequality & is_within_matrix & (degrees == 2)).tolist():
+        rows = _as_cone(problem.expansion.only(number), problem.order)
         if rows is not None:
-            cones[int(number)] = rows
+            cones[number] = rows
     sizes = {number: power_of_two_above(abs(rows.value).max()) for number, rows in cones.items()}
     return {k: _scaled(rows, np.full(rows.shape[0], 1 / sizes[k])) for k, rows in cones.items()}
 
@@ -258,9 +257,6 @@ def _as_cone(form: Terms, order: int) -> Inexact | None:
     if F is None:
         return None
     images = sp.csr_array((2 * F.data, (F.row, np.unique(i)[F.col])), (F.shape[0], order))
-    rest = form.where(~is_product)
-    affine = matrix_with(
-        rest.form, rest.monomial[:, -1] % order, rest.value, rest.error, (1, order)
-    )
+    affine = form.where(~is_product).as_affine_rows(order)
     one = Inexact.exact(np.eye(1, order, order - 1))
     return stacked_rows([one - affine, one + affine, Inexact.exact(images)])

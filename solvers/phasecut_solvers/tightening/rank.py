@@ -31,6 +31,8 @@ _DISTINCT = 1e-2
 # The work on a matrix of order n takes about this many times n³ flops.
 _FLOPS_PER_CUBE = 200.0
 
+_STILL_OPTIMAL = "The point returned is optimal."
+
 
 class _Start(NamedTuple):
     """Where the search starts, and which cones it is about.
@@ -118,10 +120,8 @@ def reduce_rank(
         if not clock.affords(2 * flops):
             return _unchanged(solution, "the time limit is too short for a face of this size")
 
-        error = centre.residuals.gap
-        if start.widest and least_pivot(
-            start.whole.program, start.widest, error, set(start.needed)
-        ):
+        program, error = start.whole.program, centre.residuals.gap
+        if start.widest and least_pivot(program, start.widest, error, set(start.needed)):
             return replace(centre, remark=_only_optimum(rank_of(centre)))
         found, has_others = _lowest(centre, start, np.random.default_rng(seed), began)
         before, after = rank_of(solution), rank_of(found)
@@ -227,9 +227,6 @@ def _checked(centre: Solution, pair: Pair, began: float) -> Solution:
         known=centre.certificate.proved,
     )
     return replace(found, attempts=(*centre.attempts, *found.attempts))
-
-
-_STILL_OPTIMAL = "The point returned is optimal."
 
 
 def _only_optimum(rank: int | None) -> str:

@@ -8,7 +8,6 @@ meets the bound, it is proved optimal.
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +25,6 @@ from .integer_steps import is_within_a_step, no_better_than, step_of_objective
 from .pool import CutPool, CuttingPlane, what_mattered
 from .product_cuts import SquaredEquations
 from .warm_rounds import WarmRound, suits_warm_rounds, warm_rounds
-from .widening import in_unit_box
 
 # This ends a run that has no time limit.
 _MOST_ROUNDS = 100
@@ -96,46 +94,25 @@ def tighten(
         `remark` says why the rounds ended, and which cuts mattered.
     """
     backend = admit(sdp, solver)
-    pool = CutPool(in_unit_box(as_first_order(sdp, binary=binary)), sdp.origin)
+    pool = CutPool.of(sdp, binary=binary)
     admit(SDP(np.eye(1)), solver)  # with cuts the SDP is a general one
     if time_limit is not None:
         require_positive("time_limit", time_limit)
-    rough_backend = aimed_at(backend, max(backend.tolerance or 0, _ROUND_TOLERANCE))
 
-    attempts: list[Attempt] = []
-
-    def solved(relaxation: SDP, by: Solver = rough_backend) -> Solution:
-        solution = solve(relaxation, by, time_limit=clock.limit_left(), presolve=presolve)
-        attempts.extend(solution.attempts)
-        return solution
-
-    rounds = _Rounds(pool, solved, attempts)
+    rounds = _Rounds(pool, backend, presolve)
     with clock.limited(time_limit), watching(verbose=verbose or watcher().verbose):
-        ending = rounds.run(warm_start)
-        kept = rounds.kept
-        if rounds.is_within_a_step(kept.lower_bound) and not _is_proved(kept, rounds.best):
-            with clock.overtime():
-                remark = rounds.round_the_bound(lambda relaxation: solved(relaxation, backend))
-            kept = rounds.kept
-        else:
-            is_rough = kept.solver == backend.name and rough_backend.tolerance != backend.tolerance
-            if kept.has_point and is_rough and not clock.expired():
-                exact = solved(kept.sdp, backend)
-                if exact.residuals.gap < kept.residuals.gap and _is_better(exact, kept):
-                    kept = exact
-            remark = f"The rounds ended because {ending}. {what_mattered(kept, rounds.kept_cuts)}"
+        remark = rounds.finish(rounds.run(warm_start))
 
+    kept = rounds.kept
     with_incumbent = replace(as_first_order(kept.sdp), incumbent=pool.lifted.incumbent)
     final = with_incumbent.attached_to(kept.sdp)
-    history = tuple(rounds.history)
-    return replace(
-        kept, sdp=final, attempts=tuple(attempts), history=history, gaps=(), remark=remark
-    )
+    attempts, history = tuple(rounds.attempts), tuple(rounds.history)
+    return replace(kept, sdp=final, attempts=attempts, history=history, gaps=(), remark=remark)
 
 
 def with_products(sdp: SDP) -> tuple[SDP, set[str]]:
     """A lift with the cuts that `tighten` always uses, and the words for their kinds."""
-    pool = CutPool(in_unit_box(as_first_order(sdp)), sdp.origin)
+    pool = CutPool.of(sdp)
     if not pool.widen():
         pool.use([])
     kinds = {
@@ -150,25 +127,32 @@ class _Rounds:
     Attributes
     ----------
     kept : Solution
-        The checked solution with the best bound. Its cuts are `kept_cuts`.
+        The checked solution with the best bound. Its cuts are `_kept_cuts`.
+    attempts : list of Attempt
+        Those of every solve.
     history : list of Round
     """
 
     kept: Solution
 
-    def __init__(
-        self, pool: CutPool, solved: Callable[[SDP], Solution], attempts: list[Attempt]
-    ) -> None:
-        self._attempts = attempts
+    def __init__(self, pool: CutPool, backend: Solver, presolve: bool) -> None:
         self._pool = pool
-        self._solved = solved
+        self._backend = backend
+        self._rough_backend = aimed_at(backend, max(backend.tolerance or 0, _ROUND_TOLERANCE))
+        self._presolve = presolve
         self._step = step_of_objective(pool.lifted.problem)
         self._began = time.perf_counter()
-        self.kept_cuts: list[CuttingPlane] = []
+        self._kept_cuts: list[CuttingPlane] = []
+        self.attempts: list[Attempt] = []
         self.history: list[Round] = []
 
+    def _solved(self, relaxation: SDP, by: Solver) -> Solution:
+        solution = solve(relaxation, by, time_limit=clock.limit_left(), presolve=self._presolve)
+        self.attempts.extend(solution.attempts)
+        return solution
+
     @property
-    def best(self) -> float:
+    def _best(self) -> float:
         """The incumbent's objective in the terms of `kept`, or inf without a feasible point."""
         return self._best_for(self.kept.sdp)
 
@@ -177,9 +161,9 @@ class _Rounds:
         value = math.nan if lifted.incumbent is None else lifted.value_at(lifted.incumbent)
         return sdp.origin.objective_of(value)
 
-    def is_within_a_step(self, lower_bound: float) -> bool:
-        """Whether this bound proves the incumbent optimal, as the objective moves in steps."""
-        return is_within_a_step(lower_bound, self.best, self._step)
+    def _is_within_a_step(self) -> bool:
+        """Whether the kept bound proves the incumbent optimal, as the objective moves in steps."""
+        return is_within_a_step(self.kept.lower_bound, self._best, self._step)
 
     def run(self, may_start_warm: bool) -> str:
         """Run the rounds, and say why they ended."""
@@ -190,7 +174,7 @@ class _Rounds:
             reason = _reason_to_end(solution, self._best_for(solution.sdp))
             if reason is not None:
                 return reason
-            if is_large and self.is_within_a_step(self.kept.lower_bound):
+            if is_large and self._is_within_a_step():
                 return _WITHIN_A_STEP
             if not pool.widen():
                 moments = moments_of(pool.lifted.problem, solution)
@@ -207,18 +191,21 @@ class _Rounds:
     def _exact_round(self) -> Solution:
         """Solve the pool's relaxation by the back end, and round it."""
         pool = self._pool
-        solution = self._solved(pool.relaxation())
+        solution = self._solved(pool.relaxation(), self._rough_backend)
         if solution.has_point:
             point = pool.lifted.refined_point(solution, Rounding(seed=len(self.history)), starts=1)
             pool.lifted = replace(pool.lifted, incumbent=point)
         self._keep_if_better(solution, pool.cuts)
-        rank = _rank(solution) if solution.has_point else 0
-        self._record(solution.sdp, solution.objective, solution.lower_bound, rank, len(pool.cuts))
+        self._record_solution(solution, len(pool.cuts))
         return solution
 
     def _keep_if_better(self, solution: Solution, cuts: list[CuttingPlane]) -> None:
         if not self.history or _is_better(solution, self.kept):
-            self.kept, self.kept_cuts = solution, cuts
+            self.kept, self._kept_cuts = solution, cuts
+
+    def _record_solution(self, solution: Solution, cuts: int) -> None:
+        rank = _rank(solution) if solution.has_point else 0
+        self._record(solution.sdp, solution.objective, solution.lower_bound, rank, cuts)
 
     def _record(self, sdp: SDP, objective: float, lower_bound: float, rank: int, cuts: int) -> None:
         seconds = time.perf_counter() - self._began
@@ -276,15 +263,13 @@ class _Rounds:
         pool = self._pool
         seconds = time.perf_counter() - self._began
         if ending == _MET:  # the incumbent is an exact optimum of the relaxation
-            assert pool.lifted.incumbent is not None
-            v = pool.lifted.problem.vector(pool.lifted.incumbent)
-            solution = strongest.checked(pool, np.outer(v, v), Status.OPTIMAL, seconds)
+            solution = strongest.checked(pool, pool.matrix_of_incumbent(), Status.OPTIMAL, seconds)
         else:
             claim = Status.TIME_LIMIT if ending == _TIME_UP else Status.ITERATION_LIMIT
             solution = strongest.checked(pool, strongest.iterate.matrix, claim, seconds)
-        self._attempts.extend(solution.attempts)
+        self.attempts.extend(solution.attempts)
         self._keep_if_better(solution, pool.cuts)
-        if _is_proved(self.kept, self.best) or self.is_within_a_step(self.kept.lower_bound):
+        if _is_proved(self.kept, self._best) or self._is_within_a_step():
             return ending
 
         if len(pool.cuts) <= _MOST_CUTS_SOLVED and not clock.expired():
@@ -296,16 +281,28 @@ class _Rounds:
             return "the bound seemed to prove the best point, but our check did not confirm it"
         return ending
 
-    def round_the_bound(self, solved: Callable[[SDP], Solution]) -> str:
+    def finish(self, ending: str) -> str:
+        """Make the last solve, to the back end's own accuracy, and return the remark on the run."""
+        kept, backend = self.kept, self._backend
+        if self._is_within_a_step() and not _is_proved(kept, self._best):
+            with clock.overtime():
+                return self._round_the_bound()
+        is_rough = self._rough_backend.tolerance != backend.tolerance
+        if kept.has_point and kept.solver == backend.name and is_rough and not clock.expired():
+            exact = self._solved(kept.sdp, backend)
+            if exact.residuals.gap < kept.residuals.gap and _is_better(exact, kept):
+                self.kept = exact
+        return f"The rounds ended because {ending}. {what_mattered(self.kept, self._kept_cuts)}"
+
+    def _round_the_bound(self) -> str:
         """Replace the cuts by the one that they have proved, and return the remark on the run."""
         pool, proof = self._pool, self.kept
-        mattered = what_mattered(proof, self.kept_cuts)
+        mattered = what_mattered(proof, self._kept_cuts)
         assert pool.lifted.incumbent is not None
         cut = no_better_than(pool.lifted.problem, pool.lifted.incumbent)
-        solution = solved(pool.relaxation_with(cut))
+        solution = self._solved(pool.relaxation_with(cut), self._backend)
         self._keep_if_better(solution, [])
-        rank = _rank(solution) if solution.has_point else 0
-        self._record(solution.sdp, solution.objective, solution.lower_bound, rank, 1)
+        self._record_solution(solution, 1)
         return (
             f"The rounds ended with the bound {proof.bound:.10g}. The objective moves in steps of "
             f"{self._step:g}, so the best point is optimal, and a last cut says just that. "

@@ -19,6 +19,7 @@ from ..solving import certify
 
 # An inequality may have a multiplier if its slack is below this share of its coefficients.
 _ACTIVE = 1e-6
+# The multipliers are fitted until only rounding is left, or the steps run out.
 _FIT = {"atol": 1e-15, "btol": 1e-15, "conlim": 0, "iter_lim": 2000}
 
 
@@ -32,9 +33,8 @@ def from_multipliers(sdp: SDP, lifted: FirstOrder, w: Array) -> Solution:
     x = np.zeros(program.starts[-1])
     for number, v in enumerate(vectors):
         if number not in program.patterns:
-            x[slice(*program.starts[number : number + 2])] = (
-                np.outer(v, v.conj()).ravel().view(float)
-            )
+            start, end = program.starts[number : number + 2]
+            x[start:end] = np.outer(v, v.conj()).ravel().view(float)
     x[program.columns("free")] = w[problem.outside]
     x = with_factors(program, x, factors)
 

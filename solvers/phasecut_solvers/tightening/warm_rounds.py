@@ -14,13 +14,11 @@ from ..problems import SDP, Answer, Solution, Status
 from ..solving import certify
 from ..support import is_quick_to_load
 from .cut_solver import CutSolver, WarmIterate
-from .cuts import moments_in
+from .cuts import moments_of_matrix
 from .odd_sums import is_within_one
 from .pool import CutPool, CuttingPlane
 from .product_cuts import ConeProducts, SquaredEquations
 
-#: What a solution from these rounds gives as its solver.
-NAME = "admm"
 _STEPS_PER_ROUND = 40
 # With no violated cut left, the rounds go on until the two copies of the matrix agree this well.
 _CONVERGED = 1e-7
@@ -34,18 +32,22 @@ class WarmRound(NamedTuple):
     iterate: WarmIterate
     steps: int
 
+    def split(self, y: Array) -> tuple[Array, dict[CuttingPlane, float]]:
+        """Those of these multipliers that belong to no cut, and that of each cut."""
+        own_count = len(y) - len(self.cuts)
+        return y[:own_count], dict(zip(self.cuts, y[own_count:], strict=True))
+
     @property
     def active_cuts(self) -> list[CuttingPlane]:
         """The cuts that have a multiplier."""
-        multipliers = self.iterate.multipliers[len(self.iterate.multipliers) - len(self.cuts) :]
-        return [cut for cut, y in zip(self.cuts, multipliers, strict=True) if y != 0]
+        _, of_cuts = self.split(self.iterate.multipliers)
+        return [cut for cut, y in of_cuts.items() if y != 0]
 
     def checked(self, pool: CutPool, matrix: Array, claim: Status, seconds: float) -> Solution:
         """Check this matrix with the round's multipliers. The pool is left with the active cuts."""
-        own_count = len(self.iterate.dual) - len(self.cuts)
-        of_cuts = dict(zip(self.cuts, self.iterate.dual[own_count:], strict=True))
+        own, of_cuts = self.split(self.iterate.dual)
         pool.use(self.active_cuts)
-        y = np.append(self.iterate.dual[:own_count], [of_cuts[cut] for cut in pool.cuts])
+        y = np.append(own, [of_cuts[cut] for cut in pool.cuts])
 
         sdp = pool.relaxation()
         # The moments of a point drawn evenly from the signs and the box lie inside every cut.
@@ -55,7 +57,7 @@ class WarmRound(NamedTuple):
         x = _with_slacks(sdp.program, matrix)
         answer = Answer(status=claim, point=x, dual=y, earlier=[(centre, y)], iterations=self.steps)
         return certify(
-            sdp, answer, solver=NAME, reason="each round goes on from the last", seconds=seconds
+            sdp, answer, solver="admm", reason="each round goes on from the last", seconds=seconds
         )
 
 
@@ -91,7 +93,7 @@ def warm_rounds(pool: CutPool, start: Solution) -> Iterator[WarmRound]:
     problem = pool.lifted.problem
     order = problem.matrices[0].cone.order
     has_start = start.has_point and len(start.factor) == order
-    splitting = CutSolver(start.blocks[0] if has_start else np.eye(order))
+    solver = CutSolver(start.blocks[0] if has_start else np.eye(order))
     own_multipliers: Array | float = 0.0  # of the constraints that are no cuts
     of_cuts: dict[CuttingPlane, float] = {}
     steps = 0
@@ -101,14 +103,13 @@ def warm_rounds(pool: CutPool, start: Solution) -> Iterator[WarmRound]:
         own_count = len(multipliers) - len(pool.cuts)
         multipliers[:own_count] = own_multipliers
         multipliers[own_count:] = [of_cuts.get(cut, 0.0) for cut in pool.cuts]
-        iterate = splitting.advance(sdp, multipliers, _STEPS_PER_ROUND)
+        iterate = solver.advance(sdp, multipliers, _STEPS_PER_ROUND)
         steps += _STEPS_PER_ROUND
         latest = WarmRound(sdp, pool.cuts, iterate, steps)
         yield latest
 
-        own_multipliers = iterate.multipliers[:own_count]
-        of_cuts = dict(zip(pool.cuts, iterate.multipliers[own_count:], strict=True))
-        fresh = pool.fresh_cuts(moments_in(problem, iterate.matrix))
+        own_multipliers, of_cuts = latest.split(iterate.multipliers)
+        fresh = pool.fresh_cuts(moments_of_matrix(problem, iterate.matrix))
         if not fresh and iterate.residual <= _CONVERGED:
             return
         pool.use([*latest.active_cuts, *fresh])
@@ -116,7 +117,6 @@ def warm_rounds(pool: CutPool, start: Solution) -> Iterator[WarmRound]:
         # Between two points of nearly one cost, the steps crawl towards the better while the bound
         # stands still. If the best point is already better than Y, they may as well start there.
         if not fresh and pool.lifted.incumbent is not None:
-            v = problem.vector(pool.lifted.incumbent)
-            best = np.outer(v, v)
+            best = pool.matrix_of_incumbent()
             if sdp.program.c[: best.size] @ best.ravel() < iterate.objective:
-                splitting.move_to(best)
+                solver.move_to(best)

@@ -14,7 +14,7 @@ from .cuts import held_positions
 _BITS_OF_A_BOX = 36
 
 
-def in_unit_box(lifted: FirstOrder) -> FirstOrder:
+def scaled_for_cuts(lifted: FirstOrder) -> FirstOrder:
     """Scale each real coordinate with two limits to [-1, 1], where triangle cuts hold for it."""
     problem = lifted.problem
     may_change = np.append(~problem.binary, False)

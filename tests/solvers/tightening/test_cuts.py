@@ -8,10 +8,9 @@ import pytest
 
 import phasecut_solvers as ps
 from phasecut_solvers.relaxations import as_first_order
-from phasecut_solvers.tightening.cuts import moments_in
+from phasecut_solvers.tightening.cuts import moments_of_matrix
 from phasecut_solvers.tightening.integer_steps import step_of_objective
 from phasecut_solvers.tightening.pool import CutPool
-from phasecut_solvers.tightening.widening import in_unit_box
 from phasecut_studies.polynomials import box_qp, read_box_qp
 from phasecut_studies.problems import spin_glass
 
@@ -33,12 +32,12 @@ def test_every_cut_holds_at_every_feasible_point():
     v = cp.hstack([x, b])
     rules = [cp.sum(v) <= 9, cp.sum_squares(x - 1) <= 14, cp.norm(x[:2]) <= 2 + x[2]]
     sdp = ps.lift(cp.Problem(cp.Minimize(v @ (rng.standard_normal((8, 8)) @ v)), rules))
-    pool = CutPool(in_unit_box(as_first_order(sdp)), sdp.origin)
+    pool = CutPool.of(sdp)
     problem = pool.lifted.problem
     cuts = []
     for size in (0.25, 0.3, 0.6):  # any symmetric matrix will do, to provoke cuts of each kind
         X = np.triu(size * rng.choice([-1, 1], (9, 9)), 1)
-        cuts += pool.fresh_cuts(moments_in(problem, X + X.T + np.eye(9)))
+        cuts += pool.fresh_cuts(moments_of_matrix(problem, X + X.T + np.eye(9)))
     pool.use(cuts)
     assert {cut.family.kind(cut.key) for cut in cuts} == {
         "triangle",
