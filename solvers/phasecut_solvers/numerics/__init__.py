@@ -2,7 +2,7 @@
 
 from .cancelling import NOISE, RESIDUE, decimal_places, product, vanishing
 from .cliques import NO_PARENT, Clique, clique_tree, merged
-from .cones import KINDS, Cone, flat_row
+from .cones import KINDS, Cone, flat_row, starts_of
 from .coupling import Coupling
 from .effort import step_flops
 from .equations import Projector, redundancy, suspected_repeats
@@ -78,13 +78,13 @@ from .spectra import (
     DENSE_SPECTRUM,
     affords_gram_spectrum,
     affords_lapack,
-    is_semidefinite,
     lanczos,
     lowest_eigenvalue,
     lowest_eigenvalues,
     lowest_ritz_pairs,
     lowest_sparse_eigenvalues,
     row_sums,
+    semidefinite_within,
     top_ritz_vector,
 )
 from .thresholds import RANK_MARGIN, are_positive, numerical_rank, rank_threshold

@@ -4,6 +4,7 @@ A matrix is listed by rows, both triangles, and a complex entry as two numbers. 
 of two such vectors is the trace inner product Re tr(Aᴴ B).
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,6 +170,11 @@ class ConeOnPattern(Cone):
 
     def __hash__(self) -> int:
         return id(self)
+
+
+def starts_of(cones: Iterable[Cone]) -> Array:
+    """Where each cone begins in a vector that lists them in turn, and last that vector's length."""
+    return np.cumsum([0, *(cone.dimension for cone in cones)])
 
 
 def flat_row(block: Any, width: int) -> Any:

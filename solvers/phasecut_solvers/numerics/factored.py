@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .cones import ConeOnPattern
+from .cones import ConeOnPattern, starts_of
 from .inexact import power_of_two_above
 from .linalg import EPSILON, Array
 from .program import ConeProgram
@@ -46,7 +46,7 @@ def on_patterns(program: ConeProgram) -> ConeProgram:
     cones = list(program.cones)
     for number in sparse:
         cones[number] = ConeOnPattern.of(cones[number], used[number])
-    starts = np.cumsum([0, *(cone.dimension for cone in cones)])
+    starts = starts_of(cones)
 
     def moved(rows: Any) -> Any:
         entries = rows.tocoo()

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from .cones import Cone
+from .cones import Cone, starts_of
 from .linalg import Array, cholesky
-from .spectra import is_semidefinite, lowest_eigenvalue
+from .spectra import lowest_eigenvalue, semidefinite_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Layout:
     """
 
     def __init__(self, cones: Sequence[Cone]) -> None:
-        starts = np.cumsum([0, *(cone.dimension for cone in cones)])
+        starts = starts_of(cones)
         self.first_axes = np.cumsum([0, *(axis_count(cone) for cone in cones)])
         self.axis_count = int(self.first_axes[-1])
         self.stacks = _stacks(cones, starts, self.first_axes)
@@ -142,7 +142,7 @@ class Layout:
         for stack in self.stacks:
             values = stack.of(vector)
             if stack.cone.pattern is not None:
-                if values.data.any() and not is_semidefinite(values):
+                if values.data.any() and semidefinite_within(values) == np.inf:
                     found[stack.axes] = -lowest_eigenvalue(values, 0.0).bound
                 continue
             if stack.cone.is_matrix and len(values) == 1 and cholesky(values[0]) is not None:

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from .cones import Cone
+from .cones import Cone, starts_of
 from .coupling import Coupling, coupling_of
 from .inexact import Inexact, last_bits
 from .layout import Layout
@@ -110,7 +110,7 @@ class ConeProgram:
     @cached_property
     def starts(self) -> Array:
         """Where each cone's part of the vector starts, and then N."""
-        return np.cumsum([0, *(cone.dimension for cone in self.cones)])
+        return starts_of(self.cones)
 
     @cached_property
     def layout(self) -> Layout:

@@ -15,6 +15,7 @@ import scipy.sparse.linalg as spla
 
 from ..support import clock, fits, quiet_peers, threads_for
 from .factorisation import Unaffordable, factorise, factorise_if_affordable
+from .inexact import ROUNDED_UP
 from .linalg import EPSILON, Array, hermitian_part
 
 #: Up to this order, LAPACK is the fastest way to the lowest eigenvalue.
@@ -62,11 +63,14 @@ class Lowest:
         The best guess at the eigenvector.
     sharp : bool
         False where time or memory ran out, so that the bound may be far below λ_min.
+    rounding : float
+        The sum of all rounding errors |Eᵢⱼ| in the factorisation behind the bound, if there is one.
     """
 
     bound: float
     vector: Array
     sharp: bool = True
+    rounding: float = np.inf
 
 
 def row_sums(matrix: Any) -> Array:
@@ -102,6 +106,7 @@ def _bracketed(matrix: Any, ceiling: float) -> Lowest:
     high = min(estimate, ceiling)
     # If λ_min seems to lie above the ceiling, one factorisation at the ceiling may settle it.
     step = 0.0 if estimate > ceiling else max(error, _BRACKET * abs(high) / 2, rounding)
+    proof = None
 
     while True:
         wanted_width = _BRACKET * abs(high) + 2 * rounding
@@ -116,22 +121,31 @@ def _bracketed(matrix: Any, ceiling: float) -> Lowest:
             high = shift
             step = _FIRST_STEP * norm if step == 0 else max(_STEP_GROWTH * step, wanted_width)
             continue
-        low = shift
+        low, proof = shift, factors
         if high - low > wanted_width:
             # The largest eigenvalue of (A - σI)⁻¹ is 1 / (λ_min - σ).
             value, vector, error = lanczos(factors.solve, vector + _RESTART_NOISE * noise)
             high = min(high, low + 1 / value)
             step = max(2 * error / value**2, _BRACKET * abs(high) / 2 + rounding)
-    return Lowest(ceiling if low >= ceiling else low - rounding, vector)
+    bound = ceiling if low >= ceiling else low - rounding
+    return Lowest(bound, vector, rounding=_all_rounding(proof, norm + abs(low)))
 
 
-def is_semidefinite(matrix: Any) -> bool:
-    """Whether one factorisation proves the matrix semidefinite, beyond its own rounding errors.
+def semidefinite_within(matrix: Any) -> float:
+    """The sum of all |Eᵢⱼ|, for an E such that one factorisation proves A + E semidefinite.
 
-    False means only that there is no proof: the matrix may be singular, or time or memory short.
+    Infinity means only that there is no proof: the matrix may be singular, or time or memory short.
     """
-    rounding = _ROUNDING * float(row_sums(matrix).max())
-    return factorise_if_affordable(_shifted(matrix, rounding)) is not None
+    norm = float(row_sums(matrix).max())
+    return _all_rounding(factorise_if_affordable(_shifted(matrix, _ROUNDING * norm)), norm)
+
+
+def _all_rounding(factors: Any, norm: float) -> float:
+    """The errors of a factorisation, and of forming the diagonal of a matrix with this norm."""
+    if factors is None:
+        return np.inf
+    sums = factors.rounding()
+    return float(ROUNDED_UP * (sums.sum() + 2 * EPSILON * norm * len(sums)))
 
 
 def lowest_eigenvalues(matrix: Any, count: int) -> Array:

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 from ..numerics import (
     EPSILON,
     Array,
-    is_semidefinite,
     lowest_eigenvalue,
     lowest_eigenvalues,
     row_sums,
+    semidefinite_within,
     two_sum,
 )
 
@@ -73,16 +73,17 @@ class StoredSlack(Slack):
         self.scale = scale
         # The last ν that a factorisation proved feasible, so that checking it again takes none.
         self._proved: Any = None
+        self._rounding = np.inf  # of that factorisation
 
     def _at(self, dual: Array) -> Any:
         return self._cost - sp.diags_array(dual)
 
     def proves(self, dual: Array) -> bool:
         """Whether one factorisation shows that M - Diag ν ⪰ 0."""
-        is_proved = is_semidefinite(self._at(dual))
-        if is_proved:
-            self._proved = dual.copy()
-        return is_proved
+        rounding = semidefinite_within(self._at(dual))
+        if rounding < np.inf:
+            self._proved, self._rounding = dual.copy(), rounding
+        return rounding < np.inf
 
     def repaired(self, dual: Array) -> Repair:
         """Lower every entry of ν by a proved bound on the slack's most negative eigenvalue."""
@@ -91,7 +92,7 @@ class StoredSlack(Slack):
         lowest = lowest_eigenvalue(self._at(dual), 0.0)
         repaired = _sum_from_below(dual, lowest.bound)
         if lowest.sharp:
-            self._proved = repaired.copy()
+            self._proved, self._rounding = repaired.copy(), lowest.rounding
         else:
             repaired = max(repaired, self._diagonally_dominant_dual(), key=np.sum)
         escape = lowest.vector if lowest.bound < 0 else None
@@ -100,11 +101,13 @@ class StoredSlack(Slack):
     def rounding(self, dual: Array) -> float:
         """A factorisation that runs through is exact for Z + E, with |Eᵢⱼ| ≤ (n + 4) u √(Zᵢᵢ Zⱼⱼ).
 
-        Here u is the unit roundoff (Demmel, 1989), and every feasible U has |Uᵢⱼ| ≤ 1.
+        Here u is the unit roundoff (Demmel, 1989), and every feasible U has |Uᵢⱼ| ≤ 1. A sparse
+        factorisation has far fewer terms, and its own account of them is then sharper.
         """
         roots = np.sqrt(np.abs(self._cost.diagonal().real - dual))
         width = 2 if self._cost.dtype.kind == "c" else 1
-        return float(width * EPSILON * (len(dual) + 4) * roots.sum() ** 2)
+        in_general = float(width * EPSILON * (len(dual) + 4) * roots.sum() ** 2)
+        return min(in_general, self._rounding) if np.array_equal(dual, self._proved) else in_general
 
     def _diagonally_dominant_dual(self) -> Array:
         """νᵢ = Mᵢᵢ - Σ_{j≠i} |Mᵢⱼ|, which Gershgorin's theorem proves with no factorisation."""

@@ -113,3 +113,12 @@ def test_what_has_not_converged_is_not_shown(monkeypatch):
     monkeypatch.setattr(spectra, "_DENSE_AT_NEED", 0)
     matrix = sp.diags_array(np.append(0, np.linspace(1, 1.001, 200)), format="csr")
     assert spectra.lowest_eigenvalues(matrix, 10) == pytest.approx([0], abs=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["lowrank", "bcd:rank=8,sweeps=30"])
+def test_a_sparse_proof_allows_only_for_its_own_rounding(solver):
+    """The allowance for a dense factorisation would grow with the cube of the order."""
+    ring = sp.eye_array(3000, k=1) + sp.eye_array(3000, k=-2999)
+    solution = ps.solve(ps.UnitDiagonalSDP(ring + ring.T), solver)
+    assert solution.lower_bound <= -6000  # an even ring can be cut whole
+    assert 0 < solution.dual.sum() - solution.lower_bound < 1e-9
