@@ -100,3 +100,22 @@ def test_the_callers_threads_are_known_while_they_are_held_back():
     before = thread_count()
     with one_thread():
         assert thread_count() == before
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("density", [0.02, 1.0])
+def test_a_stack_of_small_blocks_gives_the_traces(density, is_complex):
+    random, count, order, rows = np.random.default_rng(0), 12, 8, 40
+
+    def matrices(*shape):
+        return random.standard_normal((*shape, order, order, 2)) @ [1, 1j if is_complex else 0]
+
+    halves = matrices(rows, count) * (random.random((rows, count, order, order)) < density)
+    A = halves + halves.conj().swapaxes(2, 3)
+    X, inverse = (root @ root.conj().swapaxes(1, 2) for root in matrices(2, count))
+    cone = Cone("hermitian" if is_complex else "symmetric", order)
+    schur = DenseSchur(np.zeros((rows, rows)))
+    plan = traces.schur_plan(cone, sp.csr_array(A.reshape(rows, -1).view(float)), is_dense=True)
+    plan(schur, X, inverse)
+    expected = np.einsum("ikab,jkba->ij", A, X @ A @ inverse).real
+    assert schur.entries == pytest.approx(expected.ravel(), abs=1e-8)

@@ -31,8 +31,8 @@ _LONG_SHARE = 1e-14
 ENTRIES_PER_NONZERO = 10
 #: From this order, a dense Schur matrix repays compiled code, more threads and further correctors.
 LARGE_SCHUR = 1500
-# A matrix with fewer entries than this is multiplied as a dense one, however sparse it is.
-_SMALL_MATRIX_ENTRIES = 20_000
+#: A matrix with fewer entries than this is multiplied as a dense one, however sparse it is.
+SMALL_MATRIX_ENTRIES = 20_000
 
 
 class Inverse:
@@ -140,7 +140,7 @@ class DenseSchur(Schur):
 
     def add_gram(self, A: Any, weights: Array) -> None:
         """The product is a dense one where A is small or nearly full."""
-        if A.shape[0] * A.shape[1] < max(ENTRIES_PER_NONZERO * A.nnz, _SMALL_MATRIX_ENTRIES):
+        if A.shape[0] * A.shape[1] < max(ENTRIES_PER_NONZERO * A.nnz, SMALL_MATRIX_ENTRIES):
             dense = A.toarray()
             dgemm(1.0, dense * weights, dense, 1.0, self._matrix.T, trans_b=True, overwrite_c=True)
         else:

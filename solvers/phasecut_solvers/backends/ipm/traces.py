@@ -29,7 +29,7 @@ import scipy.sparse as sp
 from ...numerics import Array, Cone
 from ...support import is_quick_to_load
 from .rank_one_terms import RankOneTerms, upper_triangles
-from .schur import ENTRIES_PER_NONZERO, LARGE_SCHUR, Schur
+from .schur import ENTRIES_PER_NONZERO, LARGE_SCHUR, SMALL_MATRIX_ENTRIES, Schur
 
 #: Called as plan(schur, X, Z⁻¹), with (count, order, order) stacks. It adds to `schur` in place.
 SchurPlan = Callable[[Schur, Array, Array], None]
@@ -40,7 +40,7 @@ _BATCH = 2**17
 _STACK_BATCH_FACTOR = 8
 # At least so many images X Aⱼ Z⁻¹ are formed together.
 _LEAST_IMAGES = 4
-# Loading the compiled loop is repaid where all the images of a block have so many entries.
+# Loading the compiled loop is repaid where a step visits so many entries of images, or pairs.
 _COMPILED_FROM = 3e7
 # What a pair of entries costs, in flops of a dense product.
 _PAIR_FLOPS = 80.0
@@ -53,7 +53,8 @@ def schur_plan(cone: Cone, A: Any, is_dense: bool, is_careful: bool = False) -> 
 
     `is_dense` says how that matrix is stored.
     """
-    is_large = A.shape[0] >= LARGE_SCHUR or A.shape[0] * cone.dimension >= _COMPILED_FROM
+    visited = min(A.shape[0] * cone.dimension, math.inf if is_careful else A.nnz**2)
+    is_large = A.shape[0] >= LARGE_SCHUR or visited >= _COMPILED_FROM
     if cone.width == 2:
         A = _with_complex_entries(A)
     elif is_dense and is_large and is_quick_to_load(f"{__package__}.compiled_traces"):
@@ -108,7 +109,8 @@ class _StackPlan:
     A batch consists of:
 
     - `blocks`, (k,): the numbers of its blocks;
-    - `matrices`, (k, slots, order²): the flattened Aᵢ in each slot, or zero in an unused slot;
+    - `matrices`, (k, order², slots): the flattened Aᵢ in each slot, or zero in an unused slot;
+    - `readers`: their conjugates as (k, slots, order²), or as a sparse block-diagonal matrix;
     - `constraints`, (k, slots): the number i of each of those.
     """
 
@@ -132,23 +134,30 @@ class _StackPlan:
             in_batch = np.isin(block_of_entry, blocks)
             block = np.searchsorted(blocks, block_of_entry[in_batch])
             slot = slot_of_entry[in_batch]
-            matrices = np.zeros((len(blocks), slot_count, order**2), A.dtype)
-            matrices[block, slot, position[in_batch]] = entries.data[in_batch]
+            place, values = position[in_batch], entries.data[in_batch]
+            matrices = np.zeros((len(blocks), order**2, slot_count), A.dtype)
+            matrices[block, place, slot] = values
+            readers: Any = matrices.conj().swapaxes(1, 2)
+            if matrices.size > max(ENTRIES_PER_NONZERO * len(values), SMALL_MATRIX_ENTRIES):
+                places = block * slot_count + slot, block * order**2 + place
+                shape = len(blocks) * slot_count, len(blocks) * order**2
+                readers = sp.csr_array((values.conj(), places), shape)
             constraints = np.zeros((len(blocks), slot_count), int)
             # An unused slot adds its zeros at a constraint of its block, and so within the pattern.
             constraints[:] = any_constraint[blocks, None]
             constraints[block, slot] = entries.row[in_batch]
-            self._batches.append((blocks, matrices, constraints))
+            self._batches.append((blocks, matrices, readers, constraints))
 
     def __call__(self, schur: Schur, X: Array, inverse: Array) -> None:
         order = X.shape[1]
-        for blocks, matrices, constraints in self._batches:
-            block_count, slot_count = constraints.shape
-            squares = matrices.reshape(block_count, slot_count, order, order)
-            images = (X[blocks, None] @ squares @ inverse[blocks, None]).reshape(matrices.shape)
+        for blocks, matrices, readers, constraints in self._batches:
+            count, slots = constraints.shape
+            # With the slots last, each product serves all the constraints of a block at once.
+            left = (X[blocks] @ matrices.reshape(count, order, -1)).reshape(count, order, order, -1)
+            images = inverse[blocks, None].swapaxes(2, 3) @ left
             # (k, slots, slots): each block's inner products of Aᵢ with X Aⱼ Z⁻¹.
-            traces = (matrices.conj() @ images.swapaxes(1, 2)).real
-            schur.add_blocks(constraints, traces)
+            traces = readers @ images.reshape(*readers.shape[:-2], -1, slots)
+            schur.add_blocks(constraints, traces.real.reshape(count, slots, slots))
 
 
 class _SingleBlockPlan:
