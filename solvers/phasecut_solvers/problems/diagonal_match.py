@@ -20,11 +20,8 @@ from ..numerics import (
 from .general import SDP
 from .given import Given
 from .origin import Origin, Readout
-from .unit_diagonal import UnitDiagonalSDP
+from .unit_diagonal import UnitDiagonalSDP, cost_matrix
 from .unit_diagonal_forms import rescaled
-
-# A cost with more than this share of its entries non-zero is stored as a dense matrix.
-_DENSE_SHARE = 0.25
 
 
 class Recognised(Reduction):
@@ -62,11 +59,7 @@ class Recognised(Reduction):
         scaling = np.abs(entries) @ (shares[at.row] + shares[at.column])
         self.cost_error = float(ROUNDED_UP * (inherited + scaling))
 
-        if cone.width == 2:
-            entries = np.where(at.part == 1, 1j * entries, entries)
-        cost = sp.csr_array((entries, (at.row, at.column)), (cone.order, cone.order))
-        is_dense = cost.nnz > _DENSE_SHARE * cone.order**2
-        self.sdp = UnitDiagonalSDP(cost.toarray() if is_dense else cost)
+        self.sdp = UnitDiagonalSDP(cost_matrix(before, entries))
 
     @property
     def program(self) -> ConeProgram:  # type: ignore[override]

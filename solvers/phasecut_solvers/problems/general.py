@@ -54,7 +54,8 @@ class Posed(NamedTuple):
 class SDP:
     """Minimise Σⱼ ⟨Cⱼ, Xⱼ⟩ subject to Σⱼ ⟨Aᵢⱼ, Xⱼ⟩ = bᵢ (or ≤, ≥) and every Xⱼ ⪰ 0.
 
-    ⟨A, X⟩ is tr(A X). `from_cvxpy` and `read` build one too.
+    ⟨A, X⟩ is tr(A X). `from_cvxpy` and `read` build one too. If the constraints are X[0, 0] = 1,
+    X[1, 1] = 1 and so on, and nothing else, then the result is a `UnitDiagonalSDP`.
 
     Parameters
     ----------
@@ -103,6 +104,16 @@ class SDP:
             self.given = self.other_given = GivenFloats(stated.rows, stated.rhs)
         if maximize:
             self.origin = Origin(source="model", sign=-1.0)
+        for kind in SDP.__subclasses__() if type(self) is SDP else ():
+            if (special := kind._in_place_of(self)) is not None:
+                # `__init__` cannot return another object, so this one turns into it.
+                self.__class__, self.__dict__ = kind, vars(special)
+                break
+
+    @classmethod
+    def _in_place_of(cls, sdp: SDP) -> SDP | None:
+        """The problem of this kind whose standard form is that of `sdp` row for row, or None."""
+        return None
 
     def __repr__(self) -> str:
         counts = Counter(self.program.cones[: len(self.names)])

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _LEAST_WEIGHT = 1e-4
 # A product with one entry of a sparse matrix takes about as long as this many dense ones.
 _SPARSE_PENALTY = 20.0
+# A cost with more than this share of its entries non-zero is stored as a dense matrix.
+_DENSE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +67,15 @@ def row_scales_of(weights: Array) -> Array:
     return frozen(floored / np.sqrt(np.mean(floored**2)))
 
 
+def cost_matrix(program: ConeProgram, entries: Array) -> Any:
+    """For a program of one matrix: the matrix with these entries in place of its cost's."""
+    cone, at = program.cones[0], program.locate(program.cost.indices)
+    if cone.width == 2:
+        entries = np.where(at.part == 1, 1j * entries, entries)
+    cost = sp.csr_array((entries, (at.row, at.column)), (cone.order, cone.order))
+    return cost.toarray() if cost.nnz > _DENSE_SHARE * cone.order**2 else cost
+
+
 class UnitDiagonalSDP(SDP):
     """Minimise tr(M U) over Hermitian U ⪰ 0 with diag U = 1.
 
@@ -83,6 +94,20 @@ class UnitDiagonalSDP(SDP):
     def __init__(self, cost: Any) -> None:
         self._matrix, error = checked_matrix("cost", cost)
         self.origin = Origin(offset_error=error)
+
+    @classmethod
+    def _in_place_of(cls, sdp: SDP) -> SDP | None:
+        """With its rows in any other order or scale, a user would expect other multipliers."""
+        program = sdp.program
+        cone, A = program.cones[0], program.constraints
+        if len(program.cones) > 1 or not cone.is_matrix or program.errors is not None:
+            return None
+        is_one_a_row = np.array_equal(A.indptr, np.arange(cone.order + 1))
+        is_the_diagonal = is_one_a_row and np.array_equal(A.indices, cone.centre())
+        if not is_the_diagonal or np.any(A.data != 1) or np.any(program.rhs != 1):
+            return None
+        special = UnitDiagonalSDP(cost_matrix(program, program.cost.data))
+        return special.with_origin(replace(sdp.origin, names=sdp.names))
 
     def __repr__(self) -> str:
         field = "complex" if self.is_complex else "real"
