@@ -204,7 +204,8 @@ class Progress:
         self._time_limit = time_limit
         self.build_time = 0.0
         self._steps: list[Step] = []
-        self._gaps: list[float] = []
+        self._course: list[tuple[float, float]] = []
+        self._leaves = watcher().leaves
 
     def remaining(self) -> float:
         """Seconds left, at least a millisecond, since solvers take zero to mean no limit."""
@@ -215,7 +216,9 @@ class Progress:
         return time.perf_counter() - self._start
 
     def expired(self) -> bool:
-        """Whether the time limit has passed."""
+        """Whether the time limit has passed, or "auto" has ended the time early."""
+        if self._leaves is not None and self._leaves(self.elapsed(), self._course):
+            self._time_limit = 0.0
         return self.elapsed() >= self._time_limit
 
     def built(self) -> None:
@@ -236,12 +239,12 @@ class Progress:
         if watching.on_gap is not None and math.isfinite(gap):
             watching.on_gap(gap)
         self._steps.append(step)
-        self._gaps.append(float(gap))
+        self._course.append((self.elapsed(), float(gap)))
 
     def fields(self) -> dict[str, Any]:
         """The build time, the history and its errors, as keyword arguments of `Answer`."""
         return {
             "build_time": self.build_time,
             "history": tuple(self._steps),
-            "gaps": tuple(self._gaps),
+            "gaps": tuple(gap for _, gap in self._course),
         }

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..backends import Solver, formulation_of, is_exact, load_for, takes_patterns
 from ..problems import HUGE, SDP, Answer, Posed, Step
-from ..proofs import Status
+from ..proofs import ACCURACY, Status
 from ..reductions import Presolved
-from ..support import InputError, Outcome, clock, require_choice, tell, watching
+from ..support import InputError, LeavingRule, Outcome, clock, require_choice, tell, watching
 
 # A back end's own checks must end within this multiple of the time limit, plus so many seconds.
 # That is less than `solve` promises, and leaves the rest to our check.
@@ -33,6 +33,8 @@ class Plan:
         What it is given, if that is not the usual.
     is_for_proof : bool
         Whether it only looks for points that prove the bounds of another run.
+    leaves : callable, optional
+        A rule of `forecasts`, by which it may end sooner.
     """
 
     backend: Solver
@@ -40,6 +42,7 @@ class Plan:
     seconds: float = math.inf
     posed: Posed | None = None
     is_for_proof: bool = False
+    leaves: LeavingRule | None = None
 
 
 @dataclass(frozen=True)
@@ -77,13 +80,13 @@ def timed_run(sdp: SDP, plan: Plan, presolve: bool) -> Run:
         posed = plan.posed or sdp.posed(takes_patterns=takes_patterns(backend), presolve=presolve)
         began = time.perf_counter()
         if posed.presolved is None or not posed.is_presolved:
-            return Run(_answer(backend, posed.problem), posed, time.perf_counter() - began)
+            return Run(_answer(plan, posed.problem), posed, time.perf_counter() - began)
 
         presolved = posed.presolved
         tell(f"presolve: {presolved.summary}")
         with watching(worth=presolved.worth):
             ray = None if plan.is_for_proof else _ray_of(presolved, formulation_of(backend, sdp))
-            answer = ray or _answer(backend, posed.problem)
+            answer = ray or _answer(plan, posed.problem)
     answer = replace(
         answer,
         history=tuple(_revalued(step, presolved) for step in answer.history),
@@ -92,15 +95,26 @@ def timed_run(sdp: SDP, plan: Plan, presolve: bool) -> Run:
     return Run(answer, posed, time.perf_counter() - began + presolved.seconds)
 
 
-def _answer(backend: Solver, sdp: SDP) -> Answer:
+def _answer(plan: Plan, sdp: SDP) -> Answer:
     """Call the back end's `run` for the time that is left, and refuse anything but an `Answer`."""
-    answer = backend.run(sdp, clock.limit_left() or math.inf)
+    backend = plan.backend
+    with watching(leaves=plan.leaves):
+        answer = backend.run(sdp, clock.limit_left() or math.inf)
     if not isinstance(answer, Answer):
         raise InputError(f"solver: {backend.name}.run must return an Answer, got {answer!r:.60}")
     require_choice(f"solver: the status of {backend.name}", answer.status, list(Status))
     if Status(answer.status).has_no_optimum:  # a certificate needs no point
         return answer
+    if plan.leaves and answer.status is Status.TIME_LIMIT and not clock.expired():
+        answer = _as_left(answer)
     return replace(answer, message=_with_fault_of_point(answer))
+
+
+def _as_left(answer: Answer) -> Answer:
+    """The answer of a run that a rule has ended, with the reason."""
+    if min(answer.gaps, default=math.inf) <= ACCURACY:
+        return replace(answer, status=Status.OPTIMAL)
+    return replace(answer, message="auto left it, as its progress was too slow")
 
 
 def _with_fault_of_point(answer: Answer) -> str:

@@ -194,10 +194,12 @@ def _run(sdp: SDP, presolve: bool, plan: Plan) -> Run:
         if step < _LONGEST_STEP_SHARE * plan.seconds + _LONGEST_STEP_SECONDS:
             return _guarded_run(sdp, plan, presolve)
 
-    with clock.limited(plan.seconds), Sandbox() as sandbox:
+    with Sandbox() as sandbox:
+        # Starting the child counts against the user's limit, but not against a short trial's.
         outcome = sandbox.call(load_for, backend, sdp, deadline=clock.spare())
         if outcome.failure is None:
-            deadline = _CHILD_SHARE * clock.spare()
+            with clock.limited(plan.seconds):
+                deadline = _CHILD_SHARE * clock.spare()
             seconds = max(min(plan.seconds, _CHILD_SHARE * deadline), clock.SHORTEST_LIMIT)
             arguments = sdp, replace(plan, seconds=seconds), presolve
             outcome = sandbox.call(_guarded_run, *arguments, deadline=deadline)

@@ -2,9 +2,9 @@
 
 A back end that you name runs once. For "auto" there are up to three back ends. Our interior-point
 method is the most accurate, and ends at the optimum of highest rank, so it gets every problem that
-it can solve in seconds. Its work can be counted, but nothing foretells how many steps `lowrank` and
-SCS need. So on a larger problem each of those gets a short trial, and goes on only if its progress
-promises to beat `ipm`.
+it can solve in seconds. Its work can be counted roughly, but nothing foretells how many steps SCS
+and `lowrank` need. So on a larger problem they come first, and each is left as soon as its progress
+promises less than a rival. `forecasts` has those rules.
 
 After either, `ipm` may look for the points that a proof lacks. Last, "auto" gives a small problem
 that is still open to exact arithmetic.
@@ -14,9 +14,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import NamedTuple
-
-import numpy as np
+from typing import NamedTuple, TypeVar
 
 from ..backends import (
     DIGITS_OF_DOUBLES,
@@ -34,7 +32,8 @@ from ..backends import (
 from ..numerics import ConeProgram, Pair
 from ..problems import SDP, SMALL_ERROR, Answer, Posed, Solution, UnitDiagonalSDP, shows_rounding
 from ..proofs import ACCURACY, Status, without_cost, without_rhs
-from ..support import clock, fits, require_positive
+from ..support import LeavingRule, clock, fits, require_positive
+from .forecasts import FallsBehind, StepsTooLong, first_order_seconds
 from .record import Record
 from .running import Plan, as_sized_for
 
@@ -51,10 +50,13 @@ _CAUTION = 4.0
 # After `ipm` has fallen short, another back end gets this many times the time that is spent.
 _AFTER_IPM = 2.0
 
+# At this tolerance a first-order method usually passes our check, and its bounds meet.
+_FIRST_ORDER_TOLERANCE = ACCURACY / 10
 # A trial takes at most so many seconds, and at most this share of `ipm`'s time or of the limit.
 _TRIAL_SECONDS, _TRIAL_SHARE = 2.0, 1 / 8
-# A method that goes on after its trial gets this share of `ipm`'s time.
-_FIRST_ORDER_SHARE = 1 / 4
+# A method goes on after its trial if it promises to take under this share of its rival's time. A
+# promise can be wrong, so SCS, whose steps cannot be watched, is stopped at twice that.
+_RIVAL_SHARE = 1 / 4
 # SCS shows nothing in fewer steps than this. Each takes so many flops for a cubed order and entry.
 _SCS_STEPS = 150
 _SCS_FLOPS_PER_CUBE, _SCS_FLOPS_PER_ENTRY = 16.0, 1e3
@@ -69,6 +71,8 @@ _CHEAP_FLOPS = 2e10
 _EXACT_SECONDS = 5.0
 _DIGITS_OF_EXACT_DATA, _DIGITS_OF_ROUNDED_DATA = 24, 13
 _DIGITS_TO_ASK_FOR = 20
+
+AnySolver = TypeVar("AnySolver", bound=Solver)
 
 
 @dataclass(frozen=True)
@@ -92,13 +96,15 @@ class Auto(Solver):
             require_positive("tolerance", self.tolerance)
 
     def choices(
-        self, sdp: SDP, presolve: bool = True, errors: Mapping[str, float] | None = None
+        self, sdp: SDP, presolve: bool = True, tried: Mapping[str, "Tried"] | None = None
     ) -> Iterator["Choice"]:
         """Yield the back ends that fit in memory, the most promising first.
 
-        The caller adds to `errors` what each trial has left, by the back end's name.
+        The caller adds to `tried` how each run has ended, by the back end's name.
         """
-        for choice in _in_order(sdp, presolve, {} if errors is None else errors):
+        for choice in _in_order(
+            sdp, _Asked(presolve, self.tolerance, {} if tried is None else tried)
+        ):
             backend = choice.backend
             if fits(backend.memory(as_sized_for(sdp, backend, presolve))):
                 if self.tolerance is not None:
@@ -150,19 +156,20 @@ def how_to_ask_for_digits(sdp: SDP) -> str:
 
 def _in_doubles(backend: Auto, record: Record, presolve: bool) -> Iterator[Plan]:
     most_seconds = math.inf
-    errors: dict[str, float] = {}
-    for choice in backend.choices(record.sdp, presolve, errors):
+    tried: dict[str, Tried] = {}
+    for choice in backend.choices(record.sdp, presolve, tried):
         if choice.is_last_resort and record.attempts and math.isfinite(record.certificate.error):
             return
-        yield Plan(choice.backend, choice.reason, min(choice.seconds, most_seconds))
-        has_converged = record.attempts[-1].claimed_status is Status.OPTIMAL
-        errors[choice.backend.name] = record.last_error
-        if choice.seconds < math.inf and not has_converged and record.last_error > ACCURACY:
-            continue  # its share of the time is up, and it has nothing to prove
+        seconds = min(choice.seconds, most_seconds)
+        yield Plan(choice.backend, choice.reason, seconds, leaves=choice.leaves)
+        attempt = record.attempts[-1]
+        is_cut_short = attempt.claimed_status is Status.TIME_LIMIT and not clock.expired()
+        tried[attempt.solver] = Tried(attempt.seconds, record.last_error, is_cut_short)
+        if is_cut_short and record.last_error > ACCURACY:
+            continue  # it has nothing to prove
+        has_converged = attempt.claimed_status is Status.OPTIMAL
         is_as_asked = backend.tolerance and has_converged
         if not (isinstance(choice.backend, IPM) and presolve):
-            if has_converged and not is_as_asked:
-                yield from _with_one_more_digit(choice.backend, record)
             yield from _for_bounds(record)
         elif not is_as_asked:
             yield from _retries(choice.backend, record)
@@ -193,28 +200,16 @@ def _retries(ipm: IPM, record: Record) -> Iterator[Plan]:
         return
     is_loose = math.isfinite(certificate.interval.high - certificate.interval.low)
     is_wanted = record.certificate.error > ACCURACY or (is_loose and _is_cheap(record.sdp))
-    ipm = replace(ipm, patient=True)
+    ipm = _patient(ipm)
     if is_wanted and clock.remaining() >= first.seconds:
         # Presolve scales by the data, which may not show the size of the solution.
         rescaled = presolved.rescaled_by(Pair(first.answer.point, first.answer.dual))
         posed = Posed(SDP.of_program(rescaled.program), rescaled, is_presolved=True)
         yield Plan(ipm, "the first point shows better units than the data did", posed=posed)
     has_converged = record.best.attempt.claimed_status is Status.OPTIMAL
-    is_wanted = record.certificate.error > ACCURACY or (not has_converged and _is_cheap(record.sdp))
+    is_wanted = record.certificate.error > ACCURACY or not has_converged
     if is_wanted and clock.remaining() >= first.seconds:
         yield Plan(replace(ipm, balanced=True), "balanced steps need no strictly feasible point")
-
-
-def _with_one_more_digit(backend: Solver, record: Record) -> Iterator[Plan]:
-    """A method that stops at `ACCURACY` may leave bounds that just fail to meet.
-
-    One more digit can take it very long, so it is asked for only after a quick run.
-    """
-    low, high = record.certificate.interval
-    is_quick = record.attempts[-1].seconds <= _TRIAL_SECONDS
-    if backend.tolerance == ACCURACY and math.isfinite(high - low) and is_quick:
-        finer = backend.with_tolerance(ACCURACY / 10)
-        yield Plan(finer, "its bounds have nearly met", _AFTER_IPM * _TRIAL_SECONDS)
 
 
 def _for_bounds(record: Record) -> Iterator[Plan]:
@@ -277,34 +272,59 @@ class Choice(NamedTuple):
         The most that it may take.
     is_last_resort : bool
         Whether to try it only if those before it gave no point at all.
+    leaves : callable, optional
+        A rule of `forecasts`, by which it may end sooner.
     """
 
     backend: Solver
     reason: str
     seconds: float = math.inf
     is_last_resort: bool = False
+    leaves: LeavingRule | None = None
+
+
+class Tried(NamedTuple):
+    """How a back end's latest run has ended, and whether more time could take it further."""
+
+    seconds: float
+    error: float = 1.0
+    is_cut_short: bool = True
+
+    @property
+    def promise(self) -> tuple[float, float]:
+        """The seconds that a first-order method needs in all, and its error to break a tie."""
+        return first_order_seconds(self.seconds, self.error), self.error
+
+
+class _Asked(NamedTuple):
+    """The user's options, and the runs so far."""
+
+    presolve: bool
+    tolerance: float | None
+    tried: Mapping[str, Tried]
 
 
 @singledispatch
-def _in_order(sdp: SDP, presolve: bool, errors: Mapping[str, float]) -> Iterator[Choice]:
+def _in_order(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
     """Yield every choice, whether it fits in memory or not. Later ones are costlier to work out."""
-    scs = NativeSCS(ACCURACY / 10)  # at that tolerance it usually passes our check
     # `ipm` works on the unrelated parts of a sparse matrix apart, but the check takes it whole.
     orders = (pattern.order for pattern in sdp.sparse_program.patterns.values())
     if _ipm_flops(sdp) <= _SMALL_FLOPS and max(orders, default=0) <= _SMALL_ORDER:
         yield Choice(_ipm_for(sdp), "the problem is small")
-        yield Choice(scs, "ipm gave no point, or does not fit in memory", is_last_resort=True)
+        yield Choice(
+            NativeSCS(_FIRST_ORDER_TOLERANCE),
+            "ipm gave no point, or does not fit in memory",
+            is_last_resort=True,
+        )
     elif has_only_fixed_blocks(sdp.sparse_program):
         yield Choice(LowRank(), "the matrix is large, and the constraints only fix diagonal blocks")
         yield Choice(IPM(), "lowrank fell short, or does not fit in memory")
     else:
-        yield from _by_watching(sdp, presolve, scs, errors)
+        yield from _by_watching(sdp, asked)
 
 
 @_in_order.register
-def _with_a_unit_diagonal(
-    sdp: UnitDiagonalSDP, presolve: bool, errors: Mapping[str, float]
-) -> Iterator[Choice]:
+def _with_a_unit_diagonal(sdp: UnitDiagonalSDP, asked: _Asked) -> Iterator[Choice]:
     is_small = _ipm_flops(sdp) <= _SMALL_DIAGONAL_FLOPS
     if is_small or "reduced" in sdp.formulations:
         own = "it has a Newton system for this kind of problem"
@@ -315,47 +335,54 @@ def _with_a_unit_diagonal(
         yield Choice(IPM(), "lowrank fell short, or does not fit in memory")
 
 
-def _by_watching(
-    sdp: SDP, presolve: bool, scs: Solver, errors: Mapping[str, float]
-) -> Iterator[Choice]:
-    """For a large general SDP: the trials, whichever then promises to beat `ipm`, and the rest."""
-    ipm = IPM()
-    sized = as_sized_for(sdp, ipm, presolve)
-    flops = _ipm_flops(sized)
-    ipm_seconds = clock.seconds_for(flops) / _CAUTION
-    is_worth_trials = flops > _AFFORDABLE_FLOPS
-    if not fits(ipm.memory(sized)) or (is_worth_trials and ipm_seconds > clock.remaining()):
-        ipm_seconds = math.inf
-    shape = sized.formulations["dual"].shape
-    scs_step = _SCS_FLOPS_PER_CUBE * shape.power(3) + _SCS_FLOPS_PER_ENTRY * shape.entries
-    scs_seconds = clock.seconds_for(_SCS_STEPS * scs_step) / _CAUTION
+def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
+    """For a large general SDP: each method while it promises most, and then those cut short."""
+    sized = as_sized_for(sdp, IPM(), asked.presolve)
+    why_ipm = _why_ipm(sdp, sized)
+    ipm_fits = fits(IPM().memory(sized))
+    if ipm_fits and asked.presolve and not sdp.sparse_program.patterns:
+        sized = SDP.of_program(sdp.presolved.program)  # which every back end will get
+    ipm_seconds = clock.seconds_for(_ipm_flops(sized)) / _CAUTION
+    # The count may be several times too high, so `ipm` gets a trial too if a step is short enough.
+    may_try_ipm = ipm_fits and ipm_seconds / _IPM_STEPS <= _TRIAL_SHARE * clock.remaining()
+    ipm_seconds = min(ipm_seconds, clock.remaining()) if may_try_ipm else math.inf
     trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * min(ipm_seconds, clock.remaining()))
-    if ipm_seconds == math.inf:  # without `ipm`, a trial can only choose between the other two
-        is_worth_trials = scs_seconds <= trial
+    scs_seconds = _seconds_until_scs_shows(sized)
 
-    # The error of a first-order method falls ever more slowly: d digits take about d² times as long
-    # as the first. One with no trial, or with no digit yet, may be about to find its first.
-    prospects = []
-    for method, seconds in ((scs, max(scs_seconds, trial)), (LowRank(ACCURACY), trial)):
-        if is_worth_trials and seconds == trial:
-            yield Choice(method, "a short trial shows whether it can beat ipm", trial)
-        error = errors.get(method.name, 1.0)
-        digits = -math.log10(np.clip(error, ACCURACY, 0.1))
-        prospects.append((seconds * (math.log10(ACCURACY) / digits) ** 2, error, method))
-    (seconds, _, leader), (_, _, other) = sorted(prospects, key=lambda each: each[:2])
+    scs = NativeSCS().with_tolerance(_FIRST_ORDER_TOLERANCE)
+    lowrank = LowRank(_FIRST_ORDER_TOLERANCE)
+    enough = FallsBehind(encore=math.inf if asked.tolerance else trial)
+    untried = {scs.name: Tried(max(scs_seconds, trial)), lowrank.name: Tried(trial)}
 
-    share = _FIRST_ORDER_SHARE * ipm_seconds
-    if seconds < share:
-        yield Choice(leader, "it promises most, and ipm would take long or does not fit", share)
-    if share < math.inf:
-        yield Choice(_ipm_for(sdp), _why_ipm(sdp, sized))
-        yield Choice(leader, "ipm fell short")
-    yield Choice(other, "the others fell short")
-    if share == math.inf:
-        yield Choice(ipm, "the others fell short")
+    def latest(method: Solver) -> Tried:
+        return asked.tried.get(method.name, untried[method.name])
+
+    if _ipm_flops(sized) > _AFFORDABLE_FLOPS or not may_try_ipm:
+        to_beat = _RIVAL_SHARE * ipm_seconds
+        if scs_seconds <= trial:
+            yield Choice(scs, "a short trial shows whether it can beat ipm", trial)
+        scs_promise = latest(scs).promise[0] if latest(scs).is_cut_short else math.inf
+        rule = replace(enough, trial=trial, rival=min(to_beat, scs_promise))
+        yield Choice(lowrank, "its steps soon show whether it can beat the others", leaves=rule)
+        if scs_promise < to_beat < math.inf:
+            yield Choice(scs, "it promises most, and ipm would take long", 2 * to_beat)
+    if may_try_ipm:
+        yield Choice(_ipm_for(sdp), why_ipm, leaves=StepsTooLong(clock.remaining()))
+    for method in sorted((scs, lowrank), key=lambda each: latest(each).promise):
+        if latest(method).is_cut_short:
+            yield Choice(method, "it promises most of those that are left", leaves=enough)
+    if not may_try_ipm:
+        yield Choice(IPM(), "the others fell short")
 
 
-def _patient(backend: Solver) -> Solver:
+def _seconds_until_scs_shows(sdp: SDP) -> float:
+    """About how long SCS takes before its error says anything."""
+    shape = sdp.formulations["dual"].shape
+    step = _SCS_FLOPS_PER_CUBE * shape.power(3) + _SCS_FLOPS_PER_ENTRY * shape.entries
+    return clock.seconds_for(_SCS_STEPS * step) / _CAUTION
+
+
+def _patient(backend: AnySolver) -> AnySolver:
     return replace(backend, patient=True) if isinstance(backend, IPM) else backend
 
 

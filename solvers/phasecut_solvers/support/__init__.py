@@ -2,7 +2,7 @@
 
 from . import clock
 from .blas import blas_of_program, loaded_blas
-from .display import Details, html_folded, html_table, text_table
+from .display import Details, counted, html_folded, html_table, text_table
 from .errors import (
     InputError,
     TooLargeError,
@@ -38,4 +38,4 @@ from .process import (
     thread_count,
     threads_for,
 )
-from .watching import progress_if_long, tell, watcher, watching
+from .watching import Course, LeavingRule, progress_if_long, tell, watcher, watching

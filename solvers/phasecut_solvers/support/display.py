@@ -39,3 +39,8 @@ class Details:
 
     def _repr_html_(self) -> str:
         return html_table(self.title, self.facts)
+
+
+def counted(number: int, thing: str) -> str:
+    """Write a number with its noun, as in "1 redundant equation" or "3 redundant equations"."""
+    return f"{number} {thing}" if number == 1 else f"{number} {thing}s"

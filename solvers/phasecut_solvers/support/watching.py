@@ -3,13 +3,18 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 # A solve that takes longer than this many seconds shows a line, and renews it so often.
 _QUIET_SECONDS, _RENEWAL_SECONDS = 3.0, 0.5
+
+#: The seconds and the error at each step of a run.
+Course = Sequence[tuple[float, float]]
+#: From a run's seconds and its course, whether to leave it now.
+LeavingRule = Callable[[float, Course], bool]
 
 
 class Watcher(NamedTuple):
@@ -23,11 +28,14 @@ class Watcher(NamedTuple):
         Called with the duality gap as the solver iterates.
     on_news : callable or None
         Called with a line of text about a long step, such as a search.
+    leaves : callable or None
+        Says when a back end is to stop before its time is up.
     """
 
     verbose: bool = False
     on_gap: Callable[[float], None] | None = None
     on_news: Callable[[str], None] | None = None
+    leaves: LeavingRule | None = None
     #: What a unit of the running solver's objective is worth to the caller; NaN if that varies.
     worth: float = 1.0
 

@@ -9,7 +9,9 @@ import scipy.sparse as sp
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
-from phasecut_solvers.solving import Auto
+from phasecut_solvers.solving import Auto, Plan, timed_run
+from phasecut_solvers.solving.forecasts import FallsBehind, StepsTooLong
+from phasecut_solvers.solving.strategy import Tried
 from phasecut_solvers.support import clock, watching
 from phasecut_studies.poses import identity_blocks
 from phasecut_studies.problems import grid_graph, strip_graph
@@ -19,14 +21,14 @@ def small():
     return ps.SDP(np.diag([3.0, 1.0]), [(np.eye(2), "==", 1)])
 
 
-def theta(order, edges):
+def theta(order, edges, repeats=1):
     """Lovász's theta of a random graph: a dense cost, and a constraint for each edge."""
     rows, columns = np.triu_indices(order, 1)
     constraints = [(sp.eye_array(order), "==", 1)]
     for k in np.random.default_rng(0).choice(len(rows), edges, replace=False):
         ends = [rows[k], columns[k]]
         constraints.append((sp.coo_array(([1, 1], (ends, ends[::-1])), (order, order)), "==", 0))
-    return ps.SDP(-np.ones((order, order)), constraints)
+    return ps.SDP(-np.ones((order, order)), constraints * repeats)
 
 
 def unrelated_pairs():
@@ -52,17 +54,88 @@ def test_the_first_choice_follows_the_structure(make, name, reason):
 
 
 @pytest.mark.parametrize(
-    ("errors", "order"),
+    ("error_of_scs", "error_of_lowrank", "order"),
     [
-        ({"scs-native": 0.5, "lowrank": 0.5}, ["ipm"]),
-        ({"scs-native": 1e-5, "lowrank": 0.5}, ["scs-native", "ipm"]),
-        ({"scs-native": 1e-4, "lowrank": 1e-5}, ["lowrank", "ipm"]),
+        (0.5, 0.6, ["ipm", "scs-native", "lowrank"]),
+        (0.5, 0.01, ["ipm", "lowrank", "scs-native"]),
+        (1e-5, 0.5, ["scs-native", "ipm", "scs-native", "lowrank"]),
     ],
 )
-def test_a_method_goes_on_only_if_its_trial_promises_to_beat_ipm(monkeypatch, errors, order):
+def test_after_the_trials_the_most_promising_method_comes_first(
+    monkeypatch, error_of_scs, error_of_lowrank, order
+):
     monkeypatch.setattr(clock, "_rate", lambda: 2e10)
-    names = [choice.backend.name for choice in Auto().choices(theta(140, 7000), errors=errors)]
-    assert names[: 2 + len(order)] == ["scs-native", "lowrank", *order]
+    tried = {"scs-native": Tried(2.0, error_of_scs), "lowrank": Tried(2.0, error_of_lowrank)}
+    names = [choice.backend.name for choice in Auto().choices(theta(140, 7000), tried=tried)]
+    assert names == ["scs-native", "lowrank", *order]
+
+
+def test_a_method_that_has_run_to_its_end_does_not_run_again(monkeypatch):
+    monkeypatch.setattr(clock, "_rate", lambda: 2e10)
+    tried = {"scs-native": Tried(1.0, 1e-4, is_cut_short=False), "lowrank": Tried(2.0)}
+    names = [choice.backend.name for choice in Auto().choices(theta(140, 7000), tried=tried)]
+    assert names == ["scs-native", "lowrank", "ipm", "lowrank"]
+
+
+def test_equations_that_presolve_drops_do_not_count_against_ipm():
+    repeated = theta(60, 70, repeats=100)
+    assert next(Auto().choices(repeated)).backend.name == "ipm"
+
+
+@pytest.mark.parametrize(
+    ("seconds", "course", "leaves"),
+    [
+        (1.9, [(1, 0.9)], False),  # its trial is not over
+        (2.1, [(1, 0.9)], True),
+        (2.1, [(2, 1e-3)], False),  # half of the digits promise all in 8.4 s
+        (3.0, [(2, 1e-3), (3, 1e-2)], True),
+        (30.5, [(30, 9e-7)], False),
+        (31.5, [(30, 9e-7), (31, 5e-7)], True),
+    ],
+)
+def test_a_first_order_method_is_left_once_it_promises_too_little(seconds, course, leaves):
+    assert FallsBehind(trial=2, rival=10, encore=1)(seconds, course) == leaves
+
+
+def test_ipm_is_left_by_the_time_that_its_steps_take():
+    course = [(0.0, 1.0), (5.0, 1.0), (6.0, 1.0)]  # the first step also loads code
+    assert [StepsTooLong(limit)(6.0, course) for limit in (13, 15)] == [True, False]
+    assert not StepsTooLong(6)(5.0, course[:2])
+
+
+@pytest.mark.parametrize("backend", [ps.IPM(), ps.LowRank(1e-12)])
+def test_a_run_that_is_left_keeps_its_point_and_says_why(backend):
+    sdp = theta(12, 20)
+    plan = Plan(backend, "a test", leaves=lambda _, course: len(course) >= 2)
+    answer = timed_run(sdp, plan, presolve=True).answer
+    assert (answer.status, len(answer.gaps)) == ("time_limit", 2)
+    assert "progress was too slow" in answer.message
+    assert answer.point is not None
+
+    plan = Plan(backend, "a test", leaves=FallsBehind(encore=0))
+    answer = timed_run(sdp, plan, presolve=True).answer
+    assert answer.status == "optimal"
+    assert answer.gaps[-1] <= 1e-6 < min(answer.gaps[:-1])
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_matrices_that_fix_the_diagonal_in_order_are_recognised(is_complex):
+    half = np.random.default_rng(0).standard_normal((6, 6, 2)) @ [1, 1j if is_complex else 0]
+    cost, rows = half + half.conj().T, [(np.diag(unit), "==", 1) for unit in np.eye(6)]
+    in_order, reversed_ = (ps.SDP(cost, each, maximize=True) for each in (rows, rows[::-1]))
+    assert (type(in_order), type(reversed_)) == (ps.UnitDiagonalSDP, ps.SDP)
+    special, general = ps.solve(in_order), ps.solve(reversed_)
+    assert (special.status, special.value) == ("optimal", pytest.approx(general.value))
+    assert special.dual == pytest.approx(general.dual[::-1], abs=1e-4)
+    assert special.blocks[0] == pytest.approx(general.blocks[0], abs=1e-4)
+    assert in_order.names == reversed_.names
+
+
+@pytest.mark.parametrize("last", [(2, "==", 2), (1, "==", 2), (1, "<=", 1)])
+def test_other_constraints_on_the_diagonal_keep_their_own_multipliers(last):
+    weight, sense, b = last
+    rows = [(np.diag([1, 0]), "==", 1), (np.diag([0, weight]), sense, b)]
+    assert type(ps.SDP(np.ones((2, 2)), rows)) is ps.SDP
 
 
 def test_a_long_solve_shows_its_progress_on_a_terminal_and_then_clears_it(monkeypatch, capsys):
