@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from .certifying import certifying
+from .choosing import choosing
 from .claiming import claims, illposed
 from .closing import biqmac, boxqp
 from .disguised import units
@@ -52,6 +53,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Line]]] = {
         large,
         schur,
         leading,
+        choosing,
         growth,
         rotations,
         completion,

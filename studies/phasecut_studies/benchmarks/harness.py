@@ -17,6 +17,8 @@ from ..corpus import Corpus, DamagedFrame
 #: A race is to this checked error, unless it names another, and each run gets so many seconds.
 TIER = 1e-6
 RACE_SECONDS = 60.0
+#: A short measurement is made so many times, since the machine's speed varies.
+REPEATS = 3
 
 
 @dataclass(frozen=True)

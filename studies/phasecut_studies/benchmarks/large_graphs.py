@@ -16,12 +16,11 @@ from phasecut_solvers.solving import certify
 from phasecut_solvers.support import peak_resident_size
 
 from ..problems import grid_graph
-from .harness import Bench, Line, isolated
+from .harness import REPEATS, Bench, Line, isolated
 
 _GRAPHS = ("G1", "G22", "G32", "G55", "G67", "G81")
 # The Mixing program's default rank is √(2n), on which it is slower.
 _MIXING_RANK = 32
-_REPEATS = 3
 # For each size of edge list in megabytes, the mean length of its lines.
 _BYTES_PER_EDGE = {10: 14.88, 100: 16.63}
 
@@ -86,7 +85,7 @@ def _run_mixing(program: Path, sdp: ps.SDP) -> tuple[float, ps.Solution]:
 def _seconds_to(path: Path, objective: float) -> float:
     """Our best time to this objective, with the set-up and the checks between the sweeps."""
     times = []
-    for _ in range(_REPEATS):
+    for _ in range(REPEATS):
         solution = ps.solve(ps.read(path), ps.LowRank(1e-6))
         reached = next(step for step in solution.history if step.objective <= objective)
         times.append(solution.build_time + reached.time)
@@ -100,7 +99,7 @@ def mixing(bench: Bench) -> Iterator[Line]:
         return
     for path in _gset(bench):
         theirs, checked = min(
-            (_run_mixing(bench.mixing, ps.read(path)) for _ in range(_REPEATS)),
+            (_run_mixing(bench.mixing, ps.read(path)) for _ in range(REPEATS)),
             key=lambda run: run[0],
         )
         ours = isolated(_seconds_to, path, checked.objective)
@@ -137,7 +136,7 @@ def reading(bench: Bench) -> Iterator[Line]:
             _write_edge_list(path, megabytes)
         sizes = [path.stat().st_size for path in paths]
         # The files take turns, so that a change in the machine's speed affects both.
-        rounds = [[isolated(_read, path) for path in paths] for _ in range(_REPEATS)]
+        rounds = [[isolated(_read, path) for path in paths] for _ in range(REPEATS)]
     best = np.min(rounds, axis=0)
     for size, (seconds, peak) in zip(sizes, best, strict=True):
         yield (

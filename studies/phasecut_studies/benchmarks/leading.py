@@ -12,7 +12,7 @@ import phasecut_solvers as ps
 from phasecut_solvers.support import Sandbox
 
 from ..problems import grid_graph
-from .harness import Bench, Line
+from .harness import REPEATS, Bench, Line
 
 #: The units that COPT 9.0 took on one thread at its defaults, which prove nothing.
 COPT_UNITS = {
@@ -21,8 +21,6 @@ COPT_UNITS = {
 }
 _MOMENT_PROBLEMS = ("neu1", "neu1g", "taha1a")
 _SECOND_ORDER_PROBLEMS = ("nql60", "sched_50_50_scaled")
-# A solve of a few seconds or less is made so many times, and the median counts.
-_REPEATS = 3
 
 
 class TimedSolve(NamedTuple):
@@ -59,7 +57,7 @@ def leading(bench: Bench) -> Iterator[Line]:
     """Nine problems of SDPLIB against COPT, and moment and second-order problems of `--large`."""
     ratios = []
     for name, path in _files(bench.sdplib, tuple(COPT_UNITS)):
-        units, ending = _timed(bench, path, repeats=_REPEATS)
+        units, ending = _timed(bench, path, repeats=REPEATS)
         ratios.append(units / COPT_UNITS[name])
         yield name, f"{units:.2f} units, {ratios[-1]:.2f} times COPT's; {ending}"
     if ratios:
@@ -67,7 +65,7 @@ def leading(bench: Bench) -> Iterator[Line]:
         yield f"{len(ratios)} problems", f"geometric mean {mean:.2f}, worst {max(ratios):.2f}"
 
     for name, path in _files(bench.large, _SECOND_ORDER_PROBLEMS):
-        ours, peer = (_timed(bench, path, solver, _REPEATS) for solver in ("auto", "clarabel"))
+        ours, peer = (_timed(bench, path, solver, REPEATS) for solver in ("auto", "clarabel"))
         ratio = f"{ours.units / peer.units:.2f} times Clarabel's with the same check"
         yield name, f"{ours.units:.2f} units, {ratio}; {ours.ending}"
     for name, path in _files(bench.large, _MOMENT_PROBLEMS):

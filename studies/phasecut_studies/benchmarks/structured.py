@@ -16,7 +16,7 @@ from phasecut_solvers.support import peak_resident_size
 from ..corpus import find_files
 from ..poses import POSE_SUFFIXES, identity_blocks, read_poses, rotation_averaging
 from ..problems import matrix_completion, strip_graph
-from .harness import RACE_SECONDS, TIER, Bench, Line, isolated
+from .harness import RACE_SECONDS, REPEATS, TIER, Bench, Line, isolated
 from .outside import LORADS, SDPLR, OutsideRun, race_outside, race_sdplr_checked
 
 # The matrices to complete have this side and rank, and so many known entries.
@@ -26,7 +26,6 @@ _COMPLETION_SEEDS = (0, 3, 4)
 _STRIP_ORDERS = (500, 5000)
 # Identity blocks of order 2 on a matrix of this order are 30,000 constraints.
 _BUILDING_ORDER = 20_000
-_REPEATS = 3
 
 
 class _Solved(NamedTuple):
@@ -112,7 +111,7 @@ def strip(bench: Bench) -> Iterator[Line]:
     """A thin graph that presolve splits into cliques: the best of three runs at two orders."""
     sdps = [strip_graph(order) for order in _STRIP_ORDERS]
     # The orders take turns, so that a change in the machine's speed affects both.
-    rounds = [[isolated(_solve_and_report, sdp) for sdp in sdps] for _ in range(_REPEATS)]
+    rounds = [[isolated(_solve_and_report, sdp) for sdp in sdps] for _ in range(REPEATS)]
     best = [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
     for order, run in zip(_STRIP_ORDERS, best, strict=True):
         growth = run.seconds / best[0].seconds
@@ -130,5 +129,5 @@ def _seconds_to_build() -> float:
 
 def building(bench: Bench) -> Iterator[Line]:
     """Build an SDP from 30,000 sparse matrices: the best of three runs."""
-    seconds = min(isolated(_seconds_to_build) for _ in range(_REPEATS))
+    seconds = min(isolated(_seconds_to_build) for _ in range(REPEATS))
     yield f"30,000 sparse matrices of order {_BUILDING_ORDER}", f"{seconds / bench.unit:.2f} units"
