@@ -24,10 +24,10 @@ from ..problems import (
     given_from,
     stored_given,
 )
-from ..relaxations import Cut, FirstOrder, HigherOrder
+from ..relaxations import Cut, FirstOrder, HigherOrder, stored_part
 from ..support import InputError, PathLike, atomic, naming, readable
 from .arrays import npy_array
-from .stored_solution import members, solution_from, stored_solution
+from .stored_solution import solution_from, stored_solution
 
 FORMAT = "phasecut"
 VERSION = 4
@@ -142,7 +142,7 @@ def _problem(header: dict[str, Any], arrays: dict[str, Array]) -> SDP:
     origin["names"] = tuple(origin.get("names", ()))
     if "parent" in origin:
         parents_header, *rest = origin["parent"]
-        parent = _problem(parents_header, members(arrays, "parent."))
+        parent = _problem(parents_header, stored_part(arrays, "parent"))
         origin["parent"] = Parent(parent, *rest)
 
     relaxation = header.get("relaxation")

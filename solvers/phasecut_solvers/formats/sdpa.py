@@ -23,7 +23,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Chain, Cone, ConeProgram, Pair, Reduction, program_from_rows
+from ..numerics import (
+    Array,
+    Chain,
+    Cone,
+    ConeProgram,
+    Pair,
+    Reduction,
+    program_from_rows,
+    starts_of,
+)
 from ..problems import (
     SDP,
     FloatReading,
@@ -193,7 +202,7 @@ class _Decimals(Given):
         lines = content_of(self.text)
         count = _take_count(lines, "")
         _take(lines, _take_count(lines, ""), "")
-        starts = np.cumsum([0, *(cone.dimension for cone in self.cones)]).tolist()
+        starts = starts_of(self.cones).tolist()
         _, rhs = _take(lines, count, "", read=_exact)
         table = {(k, starts[-1]): value for k, value in enumerate(rhs, 1)}
         for number, words in lines:
@@ -245,7 +254,7 @@ def checked_places(
     refuse_first(numbers, is_wrong, "an entry lies off the diagonal of a diagonal block")
 
     # A matrix is listed by rows, and a diagonal block by its diagonal alone.
-    start = np.cumsum([0, *(cone.dimension for cone in cones)])[block]
+    start = starts_of(cones)[block]
     row_length = np.where(is_matrix, order, 0)
     return matrix, start + i * row_length + j, start + j * row_length + i
 

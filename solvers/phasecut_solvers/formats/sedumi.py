@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import EPSILON, Array, Cone, Inexact
+from ..numerics import EPSILON, Array, Cone, Inexact, starts_of
 from ..problems import Origin, simplest_kind
 from ..support import InputError
 from .caveats import Caveated
@@ -75,7 +75,7 @@ def from_sedumi(variables: Mapping[str, Any]) -> Caveated:
     rows, rhs = _with_imaginary_equations(rows, b, fields["ycomplex"])
     cones, rows = _in_real_terms(blocks, rows, fields["xcomplex"])
 
-    heads = _column_starts(cones)[[k for k, block in enumerate(blocks) if block.field == "r"]]
+    heads = starts_of(cones)[[k for k, block in enumerate(blocks) if block.field == "r"]]
     factors = evening_factors(rows, heads)
     program = translated_program(cones, in_plain_cones(Inexact.given(rows), heads, factors), rhs)
     sdp = simplest_kind(program, Origin(source="file", note=_ROTATED if len(heads) else ""))
@@ -244,11 +244,6 @@ def _with_imaginary_equations(rows: Any, b: Array, ycomplex: Array) -> tuple[Any
     return rows.tocoo(), np.append(b.real, b.imag[listed])
 
 
-def _column_starts(cones: list[Cone]) -> Array:
-    """The first of our columns for each cone, and then the number of all."""
-    return np.cumsum([0, *(cone.dimension for cone in cones)])
-
-
 def _locate(blocks: list[_Block], entries: Array) -> tuple[Array, Array]:
     """For these entries of x, the number of each one's block and its place within that block."""
     starts = np.cumsum([0, *(block.length for block in blocks)])
@@ -265,7 +260,7 @@ def _in_real_terms(blocks: list[_Block], rows: Any, xcomplex: Array) -> tuple[li
     _require_at_most("K.xcomplex", xcomplex, scalar_count, "entries before the matrices")
     listed = np.unique(xcomplex) - 1
     cones, listed_columns = _cones_with_imaginary_parts(blocks, listed)
-    starts = _column_starts(cones)
+    starts = starts_of(cones)
 
     block, offset = _locate(blocks, rows.col)
     is_hermitian = np.array([each.field == "z" for each in blocks])[block]
@@ -306,5 +301,5 @@ def _cones_with_imaginary_parts(blocks: list[_Block], listed: Array) -> tuple[li
     cones = [Cone(_KINDS[block.field], order) for block, order in zip(blocks, orders, strict=True)]
     if free_count:
         cones.append(Cone("free", free_count))
-    starts = _column_starts(cones)
+    starts = starts_of(cones)
     return cones, np.array([starts[number] + offset for number, offset in places], np.int64)

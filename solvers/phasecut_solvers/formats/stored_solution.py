@@ -27,6 +27,7 @@ from ..problems import (
     finite,
 )
 from ..proofs import Status
+from ..relaxations import stored_part
 
 # No model has more constraints than this, so a damaged count cannot fill the memory.
 _MOST_DUALS = 10**7
@@ -116,7 +117,7 @@ def solution_from(sdp: SDP, facts: Facts, arrays: dict[str, Array], version: int
         remark=facts.get("remark", ""),
     )
     if "unedited" in facts and sdp.origin.parent is not None:
-        its_arrays = members(arrays, "unedited.")
+        its_arrays = stored_part(arrays, "unedited")
         unedited = solution_from(sdp.origin.parent.sdp, facts["unedited"], its_arrays, version)
         solution = replace(solution, unedited=unedited)
     if "variables" not in facts:
@@ -126,15 +127,6 @@ def solution_from(sdp: SDP, facts: Facts, arrays: dict[str, Array], version: int
     # Indexing by () makes a number of an array with no axes, and leaves any other as it is.
     duals = [None if dual is None else dual[()] for dual in stored]
     return replace(solution, variables=variables or None, stated_duals=duals)
-
-
-def members(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
-    """The arrays whose names start with the prefix, by the rest of their names."""
-    return {
-        name.removeprefix(prefix): array
-        for name, array in arrays.items()
-        if name.startswith(prefix)
-    }
 
 
 def _pair(sdp: SDP, arrays: dict[str, Array]) -> Pair:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import Array, Cone, ConeProgram, program_from_rows
+from ..numerics import Array, Cone, ConeProgram, program_from_rows, starts_of
 from ..support import InputError, real_vector, require_choice
 from .matrices import checked_entries, square_array
 
@@ -137,7 +137,7 @@ def _flattened(rows: list[_Blocks], cones: list[Cone]) -> Any:
 
     # A vector counts as a diagonal, so there the column alone gives the place.
     block = np.array(keys, int)[entries.matrix]
-    starts = np.cumsum([0] + [cone.dimension for cone in cones])
+    starts = starts_of(cones)
     row_lengths = np.array([cone.order if cone.is_matrix else 0 for cone in cones])[block]
     widths = np.array([cone.width for cone in cones])[block]
     places = starts[block] + widths * (entries.row * row_lengths + entries.column)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..numerics import KINDS, ConeProgram, Pair, Reduction
+from ..numerics import KINDS, ConeProgram, Pair, Reduction, starts_of
 
 
 class StandIns(Reduction):
@@ -35,7 +35,7 @@ class StandIns(Reduction):
         order = self.numbers
         if sort:
             order.sort(key=lambda k: KINDS.index(cones[k].kind))
-        starts = np.cumsum([0, *(cone.dimension for cone in cones)])
+        starts = starts_of(cones)
         columns = np.concatenate([np.arange(starts[k], starts[k + 1]) for k in order])
         self._onto = sp.csc_array(sp.block_diag(maps, "csc"))[:, columns].tocsr()
         cost, constraints = before.cost @ self._onto, before.constraints @ self._onto

@@ -7,6 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
 from ..proofs import Status
+from ..support import counted
 
 if TYPE_CHECKING:
     from .solution import Attempt, Solution
@@ -98,8 +99,7 @@ def bounds_in_a_clause(optimum: str, low: float, high: float) -> str:
 def solver_in_words(solution: Solution) -> str:
     """Which solver ran, on which formulation, for how long, why, and what else ran."""
     kept = solution.kept
-    noun = "iteration" if kept.iterations == 1 else "iterations"
-    work = f"{kept.iterations} {noun} in {kept.seconds:.2g} s"
+    work = f"{counted(kept.iterations, 'iteration')} in {kept.seconds:.2g} s"
     parts = [f"{kept.label} ({kept.formulation}), {work}", solution.choice]
     if any(attempt.is_for_proof for attempt in solution.attempts):
         parts.append("ipm also ran, to look for points that prove the bounds")

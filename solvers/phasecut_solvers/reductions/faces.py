@@ -24,9 +24,9 @@ from ..numerics import (
     program_of,
     vanishing,
 )
-from ..support import clock
+from ..support import clock, counted
 from .exposing import exposing_weights, pivots_of
-from .presolve_step import TracedReduction, counted, rounds_exact_rows
+from .presolve_step import TracedReduction, rounds_exact_rows
 
 # The programs on all faces together may be this many times as large as the first, or this large.
 _MOST_GROWTH = 10

@@ -89,8 +89,3 @@ def rounds_exact_rows(before: ConeProgram, after: ConeProgram) -> bool:
     has_errors = after.table.error[:, :-1].sum(axis=1) > 0
     has_errors[1:] |= after.constant_errors[1:] > 0
     return bool(np.any(has_errors & ~had_errors))
-
-
-def counted(number: int, thing: str) -> str:
-    """Write a number with its noun, as in "1 redundant equation" or "3 redundant equations"."""
-    return f"{number} {thing}" if number == 1 else f"{number} {thing}s"

@@ -15,7 +15,8 @@ from ..numerics import (
     program_of,
     redundancy,
 )
-from .presolve_step import TracedReduction, VariableSelection, counted
+from ..support import counted
+from .presolve_step import TracedReduction, VariableSelection
 
 
 class RedundantEquations(TracedReduction):

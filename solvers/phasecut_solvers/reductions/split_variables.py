@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..numerics import NOISE, Array, ConeProgram, vanishing
-from .presolve_step import TracedReduction, VariableSelection, counted
+from ..support import counted
+from .presolve_step import TracedReduction, VariableSelection
 
 
 class MergedVariables(VariableSelection):

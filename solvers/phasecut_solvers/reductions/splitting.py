@@ -25,9 +25,11 @@ from ..numerics import (
     fills_in,
     merged,
     program_of,
+    starts_of,
 )
+from ..support import counted
 from .completion import completed
-from .presolve_step import TracedReduction, counted
+from .presolve_step import TracedReduction
 
 # A matrix is left whole if one of its cliques would have more than this share of its rows,
 _LARGEST_SHARE = 0.3
@@ -85,7 +87,7 @@ class _SplitMatrix:
         self.cliques = cliques
         self.cones = [Cone(cone.kind, clique.order) for clique in cliques]
         self.rows = np.concatenate([clique.rows for clique in cliques])
-        self.starts = start + np.cumsum([0, *(each.dimension for each in self.cones)])
+        self.starts = start + starts_of(self.cones)
 
         self._orders = np.array([clique.order for clique in cliques])
         self._first_rows = np.cumsum(self._orders) - self._orders

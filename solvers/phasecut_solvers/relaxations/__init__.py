@@ -16,6 +16,7 @@ from .quadratic import Quadratic, non_hermitian_part, rows_of_forms
 from .readable import ReadableLift
 from .shor import Cuts, shor_relaxation
 from .smooth_search import local_minimum
+from .stored_arrays import stored_part
 from .strengthening import with_box_products
 from .thin_factors import ROUNDINGS, Rounding
 from .unit_vectors import Cut, UnitVectors

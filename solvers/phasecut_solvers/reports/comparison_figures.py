@@ -14,6 +14,7 @@ from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike
 
 from ..figures import FLOOR, draw_profile, draw_threshold, plain, styles_of, tidy
+from ..support import counted
 from .comparison_numbers import scoreboard
 from .comparison_runs import aim_in_words, by_tier
 
@@ -60,7 +61,7 @@ def profile_figure(runs: pd.DataFrame) -> Figure:
     for (tier, rows), (profile, means) in zip(tiers, grid, strict=True):
         draw_profile(profile, rows["ratio"], rows["label"])
         count = rows["problem"].nunique()
-        profile.set_title(f"{count} problem{'s' * (count > 1)}, {aim_in_words(tier)}")
+        profile.set_title(f"{counted(count, 'problem')}, {aim_in_words(tier)}")
         _draw_mean_times(means, scoreboard(rows))
     return figure
 
