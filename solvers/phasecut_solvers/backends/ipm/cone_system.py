@@ -188,22 +188,19 @@ class GeneralSystem(NewtonSystem):
         step = Direction(d_x, d_y, d_z)
         if predictor is not None:
             step = self._refined(step, primal_change)
-            if self._may_take_care and self._is_spoilt(step, primal_change):
+            miss, _ = data.infeasibilities(primal_change - data.A @ step.x, step.z[:0])
+            if self._may_take_care and miss > _HARMFUL_MISS * self.error:
                 if not self._factorise_with_care():
                     raise np.linalg.LinAlgError
                 return self.direction(target, self.direction(0.0, None))
+            if miss > self.error > SMALL_ERROR:  # even a careful step does more harm than good
+                raise np.linalg.LinAlgError
         step.z[free] = 0
         return step
 
     def _share_of_residuals(self, target: float) -> float:
         """How much of the residuals a full step towards this μ removes: all of them."""
         return 1.0
-
-    def _is_spoilt(self, step: Direction, primal_change: Array) -> bool:
-        """Whether rounding errors have made this step miss its equations enough to do harm."""
-        miss = primal_change - self.data.A @ step.x
-        primal_error, _ = self.data.infeasibilities(miss, step.z[:0])
-        return primal_error > _HARMFUL_MISS * self.error
 
     def _refined(self, step: Direction, primal_change: Array) -> Direction:
         """Iterative refinement. Near the end the Schur matrix loses digits, and A Δx misses.

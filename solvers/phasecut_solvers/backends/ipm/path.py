@@ -133,7 +133,7 @@ def central_path(start: System) -> Iterator[System]:
             return
         try:
             direction, lengths = _predicted_and_corrected(system)
-        except np.linalg.LinAlgError:  # a step that has overflowed has no eigenvalues
+        except np.linalg.LinAlgError:  # rounding or overflow has ruined the step
             return
         system = system.moved(direction, lengths)
 
