@@ -314,10 +314,12 @@ class DualSide(_Side):
         self.step_units = _powers_of_four(sizes.multipliers) * active
         self.worth = presolved.row_worth
         self._losses = sp.csr_array((-self.worth * program.rhs)[None])
-        self._columns = sp.csr_array(program.constraints.T)
+        # Most entries of a sparse slack are zero for every y, and need no arithmetic.
+        entry_bounds = self.entry_sizes + self.entry_errors
+        self._used = np.flatnonzero(np.abs(program.c) + self.cost_errors + entry_bounds.sum(axis=0))
+        self._columns = sp.csr_array(program.constraints.T)[self._used]
 
         # The slack is zero at a free variable, and all along a row whose diagonal has no term.
-        entry_bounds = self.entry_sizes + self.entry_errors
         has_terms = np.abs(program.c) + self.cost_errors + self.step_units @ entry_bounds > 0
         pinned = layout.axes_of("free") | ~has_terms[layout.diagonal]
         self.margins = EPSILON * is_definite * layout.axes_of("symmetric", "hermitian")
@@ -345,16 +347,19 @@ class DualSide(_Side):
         """Return bᵀy rounded down, so that an exactly feasible y near this one gains no less."""
         # An exact solution of the equations lies within this radius.
         moduli = np.abs(point)
-        z, error = accurate_sums(self.program.c, self._columns, -point)
+        z, error = np.zeros((2, len(self.units)))
+        used = self._used
+        z[used], error[used] = accurate_sums(self.program.c[used], self._columns, -point)
         error += self.cost_errors + moduli @ self.entry_errors
-        radius = self.projector.distance((np.abs(z) + error)[self.equations])
+        radius = self.projector.distance(np.abs(z[self.equations]) + error[self.equations])
         if np.isinf(radius):
             return None
 
         # The slack of every y within the radius must lie in the cones. Pinned entries are zero.
-        error = ROUNDED_UP * (error + radius * self._slack_slopes)
-        factors = self.unpinned / self.units
-        if not is_inside(self.layout, z * factors, error * factors, self.margins):
+        factors = self.unpinned[used] / self.units[used]
+        z[used] *= factors
+        error[used] = ROUNDED_UP * (error[used] + radius * self._slack_slopes[used]) * factors
+        if not is_inside(self.layout, z, error, self.margins):
             return None
 
         gains, errors = self.worth * self.program.rhs, self.worth * self.rhs_errors

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...numerics import ConeProgram
 from ...problems import SDP
@@ -50,8 +51,11 @@ def _flops_of_program(program: ConeProgram, digits: int) -> float:
     blocks = []
     entries = program.constraints.tocoo()
     owners = np.searchsorted(program.starts, entries.col, "right") - 1
-    rows = np.bincount(np.unique([owners, entries.row], axis=1)[0], minlength=len(program.cones))
-    used = np.bincount(np.unique([owners, entries.col], axis=1)[0], minlength=len(program.cones))
+    marks, count = np.ones(entries.nnz, bool), len(program.cones)
+    rows, used = (
+        np.diff(sp.csr_array((marks, (owners, index)), (count, length)).indptr)
+        for index, length in zip(entries.coords, entries.shape, strict=True)
+    )
     for cone, touching, columns in zip(program.cones, rows.tolist(), used.tolist(), strict=True):
         if cone.is_scalars:
             blocks += [(1, -(-touching // cone.order), 1)] * cone.order

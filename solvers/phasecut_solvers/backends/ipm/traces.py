@@ -53,7 +53,9 @@ def schur_plan(cone: Cone, A: Any, is_dense: bool, is_careful: bool = False) -> 
 
     `is_dense` says how that matrix is stored.
     """
-    visited = min(A.shape[0] * cone.dimension, math.inf if is_careful else A.nnz**2)
+    # A constraint with more entries than its matrix has rows goes by a product in any case.
+    pairs = float(np.minimum(np.diff(A.indptr), cone.order).sum()) ** 2
+    visited = min(A.shape[0] * cone.dimension, math.inf if is_careful else pairs)
     is_large = A.shape[0] >= LARGE_SCHUR or visited >= _COMPILED_FROM
     if cone.width == 2:
         A = _with_complex_entries(A)
