@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import phasecut_solvers as ps
 from phasecut_solvers.backends import fallbacks_of, load_for, warm_up
+from phasecut_solvers.problems import Proved
 from phasecut_solvers.solving import (
     Plan,
     Record,
@@ -37,6 +38,7 @@ class Finish(NamedTuple):
     seconds: float
     error: float
     words: str
+    proved: Proved
 
     @classmethod
     def of(cls, solution: ps.Solution, began: float) -> "Finish":
@@ -44,7 +46,7 @@ class Finish(NamedTuple):
         error = 0.0 if solution.status.has_no_optimum else solution.certificate.error
         runs = ", ".join(f"{run.solver} {run.seconds:.1f} s" for run in solution.attempts)
         words = f"{solution.status}, error {error:.0e} ({runs})"
-        return cls(time.perf_counter() - began, error, words)
+        return cls(time.perf_counter() - began, error, words, solution.certificate.proved)
 
 
 def _load(backend: ps.Solver, sdp: ps.SDP) -> None:
@@ -57,23 +59,26 @@ def _by_auto(sdp: ps.SDP, seconds: float) -> Finish:
     return Finish.of(ps.solve(sdp, time_limit=seconds), began)
 
 
-def _by_one_run(sdp: ps.SDP, backend: ps.Solver) -> Finish:
-    """Presolve, one run and its check, without the runs that a proof of its bounds may need."""
+def _by_one_run(sdp: ps.SDP, known: Proved, backend: ps.Solver) -> Finish:
+    """Presolve, one run and its check, without the runs that a proof of its bounds may need.
+
+    Its value is held against what is `known` of the optimum, as that of `auto` is.
+    """
     began = time.perf_counter()
-    record = Record(sdp)
+    record = Record(sdp, known)
     run = timed_run(sdp, Plan(admit(sdp, backend), "it is a rival"), presolve=True)
     record.add(run, backend.name, "it is a rival")
     return Finish.of(record.solution(), began)
 
 
-def _seconds_of(backend: ps.Solver, sdp: ps.SDP, limit: float) -> float:
+def _seconds_of(backend: ps.Solver, sdp: ps.SDP, known: Proved, limit: float) -> float:
     """What a back end takes to reach the tier, or infinity if that is over the limit."""
     with Sandbox(1) as sandbox:
         sandbox.call(_load, backend, sdp)
         for settings in (backend, *fallbacks_of(backend).values()):
             for tolerance in _TOLERANCES:
                 aimed = aimed_at(settings, tolerance)
-                outcome = sandbox.call(_by_one_run, sdp, aimed, time_limit=limit)
+                outcome = sandbox.call(_by_one_run, sdp, known, aimed, time_limit=limit)
                 if outcome.failure is not None:
                     return math.inf
                 if outcome.value.error <= TIER:
@@ -81,12 +86,12 @@ def _seconds_of(backend: ps.Solver, sdp: ps.SDP, limit: float) -> float:
     return math.inf
 
 
-def _best_rival(sdp: ps.SDP, limit: float) -> tuple[str, float] | None:
+def _best_rival(sdp: ps.SDP, known: Proved, limit: float) -> tuple[str, float] | None:
     """The fastest back end and its seconds, if any reaches the tier within the limit."""
     best = None
     for name in installed_names():
         if name not in _NO_RIVALS:
-            seconds = _seconds_of(resolve(name), sdp, limit)
+            seconds = _seconds_of(resolve(name), sdp, known, limit)
             if seconds < limit:
                 best, limit = (name, seconds), seconds
     return best
@@ -111,7 +116,7 @@ def choosing(bench: Bench) -> Iterator[Line]:
         is_slow = ours.seconds > bench.unit
         rival = None
         if is_slow or not is_solved:
-            rival = _best_rival(sdp, ours.seconds / _FACTOR if is_solved else limit)
+            rival = _best_rival(sdp, ours.proved, ours.seconds / _FACTOR if is_solved else limit)
         solved += is_solved
         slow += is_solved and is_slow
         beaten += is_solved and rival is not None
@@ -120,7 +125,7 @@ def choosing(bench: Bench) -> Iterator[Line]:
         words = f"{ours.seconds / bench.unit:.2f} units, {ours.words}"
         if rival is not None:
             words += f"; {rival[0]} takes {rival[1] / bench.unit:.2f} units"
-        yield path.name.partition(".")[0], words
+        yield path.name.removesuffix(".gz").rpartition(".")[0], words
     yield (
         f"{len(paths)} problems",
         f"auto solves {solved}, and another back end {solved_only_by_others} more; of the {slow} "
