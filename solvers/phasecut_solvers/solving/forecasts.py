@@ -10,6 +10,8 @@ from ..support import Course
 
 # No interior-point run reaches `ACCURACY` in fewer steps than this.
 _FEWEST_IPM_STEPS = 10
+#: A promise can be wrong, so a method is stopped at this many times the seconds that it had to beat.
+OVERRUN = 2.0
 
 
 def first_order_seconds(seconds: float, error: float) -> float:
@@ -31,7 +33,7 @@ class FallsBehind:
     trial : float
         The seconds that it gets in any case.
     rival : float
-        The seconds that it must then promise to beat.
+        The seconds within which it must then promise to finish, counted from now.
     encore : float
         The seconds that it gets beyond `ACCURACY`, where its bounds may just fail to meet.
     """
@@ -46,7 +48,9 @@ class FallsBehind:
         if accurate_since is not None:
             return seconds > accurate_since + self.encore
         least_error = min((error for _, error in course), default=1.0)
-        return seconds > self.trial and first_order_seconds(seconds, least_error) > self.rival
+        still_needed = first_order_seconds(seconds, least_error) - seconds
+        is_behind = still_needed > self.rival or seconds > OVERRUN * self.rival
+        return seconds > self.trial and is_behind
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ from ..numerics import ConeProgram, Pair
 from ..problems import SDP, SMALL_ERROR, Answer, Posed, Solution, UnitDiagonalSDP, shows_rounding
 from ..proofs import ACCURACY, Status, without_cost, without_rhs
 from ..support import LeavingRule, clock, fits, require_positive
-from .forecasts import FallsBehind, StepsTooLong, first_order_seconds
+from .forecasts import OVERRUN, FallsBehind, StepsTooLong, first_order_seconds
 from .record import Record
 from .running import Plan, as_sized_for
 
@@ -54,8 +54,7 @@ _AFTER_IPM = 2.0
 _FIRST_ORDER_TOLERANCE = ACCURACY / 10
 # A trial takes at most so many seconds, and at most this share of `ipm`'s time or of the limit.
 _TRIAL_SECONDS, _TRIAL_SHARE = 2.0, 1 / 8
-# A method goes on after its trial if it promises to take under this share of its rival's time. A
-# promise can be wrong, so SCS, whose steps cannot be watched, is stopped at twice that.
+# A method goes on after its trial if it promises to take under this share of `ipm`'s time.
 _RIVAL_SHARE = 1 / 4
 # SCS shows nothing in fewer steps than this. Each takes so many flops for a cubed order and entry.
 _SCS_STEPS = 150
@@ -364,8 +363,8 @@ def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
         scs_promise = latest(scs).promise[0] if latest(scs).is_cut_short else math.inf
         rule = replace(enough, trial=trial, rival=min(to_beat, scs_promise))
         yield Choice(lowrank, "its steps soon show whether it can beat the others", leaves=rule)
-        if scs_promise < to_beat < math.inf:
-            yield Choice(scs, "it promises most, and ipm would take long", 2 * to_beat)
+        if scs_promise < to_beat < math.inf:  # SCS hides its steps, so it starts again
+            yield Choice(scs, "it promises most, and ipm would take long", OVERRUN * to_beat)
     if may_try_ipm:
         yield Choice(_ipm_for(sdp), why_ipm, leaves=StepsTooLong(clock.remaining()))
     for method in sorted((scs, lowrank), key=lambda each: latest(each).promise):

@@ -88,7 +88,9 @@ def test_equations_that_presolve_drops_do_not_count_against_ipm():
         (1.9, [(1, 0.9)], False),  # its trial is not over
         (2.1, [(1, 0.9)], True),
         (2.1, [(2, 1e-3)], False),  # half of the digits promise all in 8.4 s
-        (3.0, [(2, 1e-3), (3, 1e-2)], True),
+        (3.0, [(2, 1e-3), (3, 1e-2)], False),
+        (3.5, [(2, 1e-3)], True),
+        (20.5, [(2, 2e-6)], True),  # it has promised for too long
         (30.5, [(30, 9e-7)], False),
         (31.5, [(30, 9e-7), (31, 5e-7)], True),
     ],
