@@ -10,7 +10,7 @@ from ..support import Course
 
 # No interior-point run reaches `ACCURACY` in fewer steps than this.
 _FEWEST_IPM_STEPS = 10
-#: A promise can be wrong, so a method is stopped at this many times the seconds that it had to beat.
+#: A promise can be wrong, so a method is stopped at this multiple of the seconds that it must beat.
 OVERRUN = 2.0
 
 
