@@ -54,7 +54,8 @@ class IPM(Solver):
         claim nothing that the last bits of any other decide. That is how "auto" runs it.
     patient : bool
         If False, stop at the first step that fails to halve the gap, once the value has eight
-        digits and its bounds can be proved. "auto" asks for that where no constant is added to it.
+        digits and its bounds can be proved. Without that proof, stop at two such steps in a row,
+        from six digits. "auto" asks for that where no constant is added to the value.
     """
 
     tolerance: float = 1e-13
@@ -215,9 +216,14 @@ class _Record:
 
     @property
     def has_enough(self) -> bool:
-        """Whether the last step gained little, and iterates deep in the cones prove the bounds."""
+        """Whether accurate steps have begun to gain little.
+
+        One such step suffices if iterates deep in the cones prove the bounds, and otherwise two.
+        """
         is_proof_assured = all(each.gap_in_value < ACCURACY / 10 for each in self._witnesses[1])
-        return self._since_halved > 0 and self.best.gap_in_value < _ENOUGH and is_proof_assured
+        if is_proof_assured:
+            return self._since_halved >= 1 and self.best.gap_in_value < _ENOUGH
+        return self._since_halved >= 2 and self.best.gap_in_value < ACCURACY
 
     def witnesses(self) -> list[tuple[Array, Array]]:
         """The different pairs of an x and a y, the latest first."""
