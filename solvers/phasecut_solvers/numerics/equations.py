@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from ..support import clock, fits
 from .cancelling import NOISE, Combinations, vanishing
 from .factorisation import factorise_if_affordable
-from .inexact import Inexact
+from .inexact import ROUNDED_UP, Inexact
 from .linalg import EPSILON, Array, cholesky_solve, used_columns
 
 # The squared distance of a unit row from the others' span, below which it is examined further.
@@ -242,18 +242,16 @@ class Projector:
             vector = factors.solve(vector / np.linalg.norm(vector))
         estimate = 1 / float(np.linalg.norm(vector))
 
-        # Rounding errors arise in forming M Mᵀ, and in factorising it.
+        # Rounding errors arise in forming M Mᵀ - s I, and in factorising it.
         sizes = abs(self._unit_rows)
         longest_row = np.diff(sizes.indptr).max()
-        forming = (longest_row + 8) * float((sizes @ sizes.sum(axis=0)).max())
-        factorising = (order + 2.0) * order
-        rounding = EPSILON * (forming + factorising)
-
+        forming = EPSILON * (longest_row + 10) * float((sizes @ sizes.sum(axis=0)).max())
         for divisor in _ESTIMATE_DIVISORS:
-            square = estimate / divisor
-            shifted = gram - (square + rounding) * sp.eye_array(order, format="csr")
-            if square > rounding and factorise_if_affordable(shifted) is not None:
-                return float(np.sqrt(square))
+            shift = estimate / divisor
+            shifted = factorise_if_affordable(gram - shift * sp.eye_array(order, format="csr"))
+            if shifted is not None:
+                square = shift - ROUNDED_UP * (forming + shifted.rounding().max())
+                return float(np.sqrt(max(square, 0.0)))
         return 0.0
 
     def correction(self, residual: Array) -> Array:

@@ -239,3 +239,14 @@ def test_a_repair_that_is_below_the_multipliers_last_bit_is_not_lost(seed):
     almost = diagonal - 0.3 + 1e-7 * rng.random(4)
     liar = Liar(status=ps.Status.OPTIMAL, factor=np.ones((4, 1)), dual=almost)
     assert ps.solve(ps.UnitDiagonalSDP(M), liar).bound <= -12 * Fraction(0.1)
+
+
+def test_thousands_of_ill_conditioned_sparse_equations_still_prove_a_bound():
+    """Denoising by total variation: the allowance for a dense factorisation would exceed σ²."""
+    noisy = np.random.default_rng(0).standard_normal((40, 40))
+    noisy[:20] += 3
+    image = cp.Variable(noisy.shape)
+    problem = cp.Problem(cp.Minimize(cp.tv(image) + cp.sum_squares(image - noisy)))
+    solution = ps.solve(ps.from_cvxpy(problem))
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-6)
