@@ -12,7 +12,7 @@ from ...support import watcher
 from ..back_end import Progress
 from .native_options import options_field
 from .standard_form import Raw, StandardFormSolver, packing_of
-from .via_cvxpy import SCS_FLOPS, SCSSettings, scs_status
+from .via_cvxpy import SCS_FLOPS, SCSSettings, of_its_own_form, scs_status
 
 
 @dataclass(frozen=True)
@@ -78,4 +78,5 @@ class NativeSCS(SCSSettings, StandardFormSolver):
         )
         info = result["info"]
         status = scs_status(info, progress.expired()).of_the_dual()
-        return Raw(status, result["y"] @ pack, result["x"], info["iter"], info["status"])
+        word = of_its_own_form(info["status"], status)
+        return Raw(status, result["y"] @ pack, result["x"], info["iter"], word)

@@ -77,6 +77,11 @@ class SCSSettings(Peer):
         return "MKL, built into SCS" if "scs._scs_mkl" in sys.modules else loaded_blas("scs")
 
 
+def of_its_own_form(word: str, claim: Status) -> str:
+    """The last word of a peer that solves the dual, where "infeasible" and "unbounded" swap."""
+    return f"{word}, in the form that it was given" if claim.has_no_optimum else word
+
+
 def scs_status(info: Mapping[str, Any], out_of_time: bool) -> Status:
     """What SCS claims, from its `info` dictionary."""
     claims = {1: Status.OPTIMAL, -1: Status.UNBOUNDED, -2: Status.INFEASIBLE}
@@ -132,7 +137,9 @@ class _ThroughCvxpy(Peer):
             iterations=result.attr.get("num_iters") or 0,
             build_time=progress.build_time,
             formulation=formulation,
-            message=result.status,
+            message=of_its_own_form(result.status, claim)
+            if formulation == "dual"
+            else result.status,
             **point,
         )
 
