@@ -35,7 +35,7 @@ from ..support import (
 from .record import Record, certify
 from .registry import asked_tolerance, installed_names, resolve, settings_text
 from .running import Plan, Run, as_sized_for, timed_run
-from .strategy import Auto, how_to_ask_for_digits, in_more_digits, plans, unedited_problem
+from .strategy import Auto, advice_on_a_proof, in_more_digits, plans, unedited_problem
 
 # A back end runs in this process only if it looks at the clock at least once in this share of the
 # time limit plus so many seconds, which is well within the overrun that `solve` allows.
@@ -136,7 +136,7 @@ def attempted(
     if not isinstance(backend, Auto):
         return solution
     solution = replace(solution, choice=_choice_in_words(solution))
-    return solution if solution.status.is_settled else _with_word_on_digits(solution)
+    return solution if solution.status.is_settled else _with_advice(solution)
 
 
 def with_ranks_in_digits(solution: Solution) -> Solution:
@@ -151,15 +151,11 @@ def with_ranks_in_digits(solution: Solution) -> Solution:
             solution = replace(further, unedited=solution.unedited)
         solution = replace(solution, attempts=attempts)
         solution = replace(solution, choice=_choice_in_words(solution))
-    return solution if solution.exact else _with_word_on_digits(solution)
+    return solution if solution.exact else _with_advice(solution)
 
 
-def _with_word_on_digits(solution: Solution) -> Solution:
-    """Say how to ask for more digits and what they would cost, unless they have had their try."""
-    last = solution.attempts[-1]
-    if last.is_exact and last.claimed_status is not Status.TIME_LIMIT:
-        return solution
-    note = "; ".join(filter(None, [solution.certificate.note, how_to_ask_for_digits(solution.sdp)]))
+def _with_advice(solution: Solution) -> Solution:
+    note = "; ".join(filter(None, [solution.certificate.note, advice_on_a_proof(solution)]))
     return replace(solution, certificate=replace(solution.certificate, note=note))
 
 
@@ -189,10 +185,15 @@ def _run(sdp: SDP, presolve: bool, plan: Plan) -> Run:
     backend = plan.backend
     if math.isinf(plan.seconds):
         return _guarded_run(sdp, plan, presolve)
+    step = 0.0
     if backend.keeps_time:
         step = clock.seconds_for(longest_step_of(backend, as_sized_for(sdp, backend, presolve)))
-        if step < _LONGEST_STEP_SHARE * plan.seconds + _LONGEST_STEP_SECONDS:
+        # A trial may overrun its own share of the time, but not the user's limit.
+        if step < _LONGEST_STEP_SHARE * max(clock.remaining(), 0.0) + _LONGEST_STEP_SECONDS:
             return _guarded_run(sdp, plan, presolve)
+    if clock.expired():  # even sending the problem to a child can take seconds
+        too_late = Outcome(None, "timeout", "the time was up before it could start", 0.0, math.nan)
+        return Run.of_outcome(sdp, backend, too_late)
 
     with Sandbox() as sandbox:
         # Starting the child counts against the user's limit, but not against a short trial's.
@@ -200,7 +201,9 @@ def _run(sdp: SDP, presolve: bool, plan: Plan) -> Run:
         if outcome.failure is None:
             with clock.limited(plan.seconds):
                 deadline = _CHILD_SHARE * clock.spare()
-            seconds = max(min(plan.seconds, _CHILD_SHARE * deadline), clock.SHORTEST_LIMIT)
+            # A long last step must end in time too, or its answer is lost.
+            iterating = _CHILD_SHARE * deadline - min(step, (1 - _CHILD_SHARE) * deadline)
+            seconds = max(min(plan.seconds, iterating), clock.SHORTEST_LIMIT)
             arguments = sdp, replace(plan, seconds=seconds), presolve
             outcome = sandbox.call(_guarded_run, *arguments, deadline=deadline)
     return Run.of_outcome(sdp, backend, outcome)

@@ -50,8 +50,9 @@ _CAUTION = 4.0
 # After `ipm` has fallen short, another back end gets this many times the time that is spent.
 _AFTER_IPM = 2.0
 
-# At this tolerance a first-order method usually passes our check, and its bounds meet.
-_FIRST_ORDER_TOLERANCE = ACCURACY / 10
+# At the first tolerance a first-order method usually passes our check. SCS's bounds may meet only
+# at the second, which can take it very long, and so is asked only of a run with a share of time.
+_FIRST_ORDER_TOLERANCE, _FINE_TOLERANCE = 1e-7, 1e-9
 # A trial takes at most so many seconds, and at most this share of `ipm`'s time or of the limit.
 _TRIAL_SECONDS, _TRIAL_SHARE = 2.0, 1 / 8
 # A method goes on after its trial if it promises to take under this share of `ipm`'s time.
@@ -59,6 +60,8 @@ _RIVAL_SHARE = 1 / 4
 # SCS shows nothing in fewer steps than this. Each takes so many flops for a cubed order and entry.
 _SCS_STEPS = 150
 _SCS_FLOPS_PER_CUBE, _SCS_FLOPS_PER_ENTRY = 16.0, 1e3
+# Presolve takes about as long as this many flops for each entry of the constraints.
+_PRESOLVE_FLOPS = 2e4
 
 # A run for the proof has this tolerance.
 _PROOF_TOLERANCE = 1e-10
@@ -142,15 +145,28 @@ def in_more_digits(sdp: SDP, reason: str) -> Iterator[Plan]:
         yield Plan(IPM(digits=digits, as_typed=True), reason, seconds)
 
 
-def how_to_ask_for_digits(sdp: SDP) -> str:
-    """A clause with the cost of that run, or nothing where it could prove nothing more."""
+def advice_on_a_proof(solution: Solution) -> str:
+    """A clause on what else may settle the problem, and its cost. It is empty if nothing would."""
+    sdp, last = solution.sdp, solution.attempts[-1]
+    if last.is_exact and last.claimed_status is not Status.TIME_LIMIT:
+        return ""
+    if solution.status is Status.UNPROVED and all(
+        run.solver != IPM.name for run in solution.attempts
+    ):
+        sized = as_sized_for(sdp, IPM())
+        seconds = clock.seconds_for(_ipm_flops(sized)) / _CAUTION
+        if seconds <= LONGEST_RUN and fits(IPM().memory(sized)):
+            return f"the solver 'ipm' may prove it, in about {duration_in_words(seconds)}"
     if _ipm_flops(sdp) > _AFFORDABLE_FLOPS or not sdp.given:
         return ""
-    seconds = seconds_in_digits(sdp, _DIGITS_TO_ASK_FOR)
-    cost = f"would take about {duration_in_words(seconds)}"
-    if seconds > LONGEST_RUN:
-        return f"more digits {cost}, but `prove` may settle it by rounding doubles exactly"
-    return f"`prove`, or the solver 'ipm:digits={_DIGITS_TO_ASK_FOR}', may settle it, and {cost}"
+    if (seconds := seconds_in_digits(sdp, _DIGITS_TO_ASK_FOR)) <= LONGEST_RUN:
+        cost = f"would take about {duration_in_words(seconds)}"
+        return (
+            f"`prove`, or the solver 'ipm:digits={_DIGITS_TO_ASK_FOR}', may settle it, and {cost}"
+        )
+    if seconds_in_digits(sdp, DIGITS_OF_DOUBLES) <= LONGEST_RUN:
+        return "more digits would take hours, but `prove` may settle it by rounding doubles exactly"
+    return ""
 
 
 def _in_doubles(backend: Auto, record: Record, presolve: bool) -> Iterator[Plan]:
@@ -163,9 +179,10 @@ def _in_doubles(backend: Auto, record: Record, presolve: bool) -> Iterator[Plan]
         yield Plan(choice.backend, choice.reason, seconds, leaves=choice.leaves)
         attempt = record.attempts[-1]
         is_cut_short = attempt.claimed_status is Status.TIME_LIMIT and not clock.expired()
+        was_a_trial = attempt.solver not in tried
         tried[attempt.solver] = Tried(attempt.seconds, record.last_error, is_cut_short)
-        if is_cut_short and record.last_error > ACCURACY:
-            continue  # it has nothing to prove
+        if is_cut_short and (was_a_trial or record.last_error > (backend.tolerance or ACCURACY)):
+            continue
         has_converged = attempt.claimed_status is Status.OPTIMAL
         is_as_asked = backend.tolerance and has_converged
         if not (isinstance(choice.backend, IPM) and presolve):
@@ -339,46 +356,57 @@ def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
     sized = as_sized_for(sdp, IPM(), asked.presolve)
     why_ipm = _why_ipm(sdp, sized)
     ipm_fits = fits(IPM().memory(sized))
+    spare_for_a_trial = _TRIAL_SHARE * clock.remaining()
+    presolving = clock.seconds_for(_PRESOLVE_FLOPS * sdp.program.constraints.nnz)
     if ipm_fits and asked.presolve and not sdp.sparse_program.patterns:
-        sized = SDP.of_program(sdp.presolved.program)  # which every back end will get
+        # Presolve may drop most of the equations, and every back end will need it anyway.
+        sized = SDP.of_program(sdp.presolved.program) if presolving < spare_for_a_trial else sized
     ipm_seconds = clock.seconds_for(_ipm_flops(sized)) / _CAUTION
     # The count may be several times too high, so `ipm` gets a trial too if a step is short enough.
-    may_try_ipm = ipm_fits and ipm_seconds / _IPM_STEPS <= _TRIAL_SHARE * clock.remaining()
+    may_try_ipm = ipm_fits and ipm_seconds / _IPM_STEPS <= spare_for_a_trial
     ipm_seconds = min(ipm_seconds, clock.remaining()) if may_try_ipm else math.inf
-    trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * min(ipm_seconds, clock.remaining()))
-    scs_seconds = _seconds_until_scs_shows(sized)
+    trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * ipm_seconds, spare_for_a_trial)
+    to_beat = _RIVAL_SHARE * ipm_seconds
 
     scs = NativeSCS().with_tolerance(_FIRST_ORDER_TOLERANCE)
+    fine_scs = scs.with_tolerance(_FINE_TOLERANCE)
     lowrank = LowRank(_FIRST_ORDER_TOLERANCE)
     enough = FallsBehind(encore=math.inf if asked.tolerance else trial)
-    untried = {scs.name: Tried(max(scs_seconds, trial)), lowrank.name: Tried(trial)}
+    # What each takes before its error says anything.
+    flops = {
+        scs.name: max(longest_step_of(scs, sized), _SCS_STEPS * _scs_step_flops(sized)),
+        lowrank.name: longest_step_of(lowrank, sdp),
+    }
+    first_sign = {name: clock.seconds_for(each) / _CAUTION for name, each in flops.items()}
 
     def latest(method: Solver) -> Tried:
-        return asked.tried.get(method.name, untried[method.name])
+        return asked.tried.get(method.name, Tried(max(first_sign[method.name], trial)))
 
-    if _ipm_flops(sized) > _AFFORDABLE_FLOPS or not may_try_ipm:
-        to_beat = _RIVAL_SHARE * ipm_seconds
-        if scs_seconds <= trial:
-            yield Choice(scs, "a short trial shows whether it can beat ipm", trial)
-        scs_promise = latest(scs).promise[0] if latest(scs).is_cut_short else math.inf
+    if first_sign[scs.name] <= trial and _ipm_flops(sized) > _SMALL_FLOPS:
+        yield Choice(fine_scs, "a short trial shows whether it can beat ipm", trial)
+    scs_promise = latest(scs).promise[0] if latest(scs).is_cut_short else math.inf
+    # `lowrank` is slow to load, which only a long solve repays.
+    is_long = _ipm_flops(sized) > _AFFORDABLE_FLOPS or not may_try_ipm
+    if is_long and first_sign[lowrank.name] <= trial < scs_promise / OVERRUN:
         rule = replace(enough, trial=trial, rival=min(to_beat, scs_promise))
-        yield Choice(lowrank, "its steps soon show whether it can beat the others", leaves=rule)
-        if scs_promise < to_beat < math.inf:  # SCS hides its steps, so it starts again
-            yield Choice(scs, "it promises most, and ipm would take long", OVERRUN * to_beat)
+        yield Choice(lowrank, "the problem is large, and a trial shows its pace", leaves=rule)
+    if scs_promise < to_beat and latest(scs).error < 1:  # SCS hides its steps, so it starts again
+        seconds = OVERRUN * min(to_beat, OVERRUN * scs_promise)
+        yield Choice(fine_scs, "its trial promises to beat the others", seconds)
     if may_try_ipm:
         yield Choice(_ipm_for(sdp), why_ipm, leaves=StepsTooLong(clock.remaining()))
     for method in sorted((scs, lowrank), key=lambda each: latest(each).promise):
         if latest(method).is_cut_short:
-            yield Choice(method, "it promises most of those that are left", leaves=enough)
+            yield Choice(
+                method, "ipm fell short, would take too long, or does not fit", leaves=enough
+            )
     if not may_try_ipm:
         yield Choice(IPM(), "the others fell short")
 
 
-def _seconds_until_scs_shows(sdp: SDP) -> float:
-    """About how long SCS takes before its error says anything."""
+def _scs_step_flops(sdp: SDP) -> float:
     shape = sdp.formulations["dual"].shape
-    step = _SCS_FLOPS_PER_CUBE * shape.power(3) + _SCS_FLOPS_PER_ENTRY * shape.entries
-    return clock.seconds_for(_SCS_STEPS * step) / _CAUTION
+    return _SCS_FLOPS_PER_CUBE * shape.power(3) + _SCS_FLOPS_PER_ENTRY * shape.entries
 
 
 def _patient(backend: AnySolver) -> AnySolver:
@@ -402,7 +430,7 @@ def _why_ipm(sdp: SDP, sized: SDP) -> str:
         return "presolve splits the matrix into small cliques"
     if sdp.program.coupling.method != "dense":
         return "its Schur matrix is sparse"
-    return "it is the most accurate, and no other promises to be faster"
+    return "it is the most accurate, and no trial has shown a faster one"
 
 
 def _is_cheap(sdp: SDP) -> bool:

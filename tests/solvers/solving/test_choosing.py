@@ -2,16 +2,19 @@
 
 import sys
 import time
+from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import phasecut_inpaint as pc
 import phasecut_solvers as ps
+from phasecut_solvers.problems import Proved
 from phasecut_solvers.solving import Auto, Plan, timed_run
 from phasecut_solvers.solving.forecasts import FallsBehind, StepsTooLong
-from phasecut_solvers.solving.strategy import Tried
+from phasecut_solvers.solving.strategy import Tried, advice_on_a_proof
 from phasecut_solvers.support import clock, watching
 from phasecut_studies.poses import identity_blocks
 from phasecut_studies.problems import grid_graph, strip_graph
@@ -56,8 +59,9 @@ def test_the_first_choice_follows_the_structure(make, name, reason):
 @pytest.mark.parametrize(
     ("error_of_scs", "error_of_lowrank", "order"),
     [
-        (0.5, 0.6, ["ipm", "scs-native", "lowrank"]),
-        (0.5, 0.01, ["ipm", "lowrank", "scs-native"]),
+        (0.5, 0.6, ["lowrank", "ipm", "scs-native", "lowrank"]),
+        (0.5, 0.01, ["lowrank", "ipm", "lowrank", "scs-native"]),
+        (1e-3, 0.5, ["lowrank", "scs-native", "ipm", "scs-native", "lowrank"]),
         (1e-5, 0.5, ["scs-native", "ipm", "scs-native", "lowrank"]),
     ],
 )
@@ -67,7 +71,7 @@ def test_after_the_trials_the_most_promising_method_comes_first(
     monkeypatch.setattr(clock, "_rate", lambda: 2e10)
     tried = {"scs-native": Tried(2.0, error_of_scs), "lowrank": Tried(2.0, error_of_lowrank)}
     names = [choice.backend.name for choice in Auto().choices(theta(140, 7000), tried=tried)]
-    assert names == ["scs-native", "lowrank", *order]
+    assert names == ["scs-native", *order]
 
 
 def test_a_method_that_has_run_to_its_end_does_not_run_again(monkeypatch):
@@ -75,6 +79,40 @@ def test_a_method_that_has_run_to_its_end_does_not_run_again(monkeypatch):
     tried = {"scs-native": Tried(1.0, 1e-4, is_cut_short=False), "lowrank": Tried(2.0)}
     names = [choice.backend.name for choice in Auto().choices(theta(140, 7000), tried=tried)]
     assert names == ["scs-native", "lowrank", "ipm", "lowrank"]
+
+
+def test_a_trial_that_is_accurate_but_cut_short_goes_on(monkeypatch):
+    def cut_short(scs, sdp, limit, run=ps.NativeSCS.run):
+        if runs:
+            return run(scs, sdp, limit)
+        runs.append(limit)
+        return replace(run(scs.with_tolerance(1e-8), sdp, limit), status=ps.Status.TIME_LIMIT)
+
+    runs = []
+    monkeypatch.setattr(ps.NativeSCS, "run", cut_short)
+    monkeypatch.setattr(clock, "_rate", lambda: 2e10)
+    monkeypatch.setattr(ps.solving.Record, "status", ps.Status.UNPROVED)
+    attempts = ps.solve(theta(110, 5500)).attempts
+    assert [run.solver for run in attempts] == ["scs-native", "scs-native"]
+
+
+def test_an_unproved_answer_of_a_first_order_method_says_what_ipm_would_take():
+    solution = ps.solve(theta(12, 20), "scs-native:tolerance=1e-7")
+    loose = replace(solution.certificate, proved=Proved())
+    unproved = replace(solution, certificate=loose, attempts=solution.attempts[:1])
+    assert advice_on_a_proof(unproved) == "the solver 'ipm' may prove it, in about 1 s"
+
+
+def test_lowrank_counts_a_long_second_order_cone_as_the_matrix_that_it_becomes():
+    x = cp.Variable(20_000)
+    sdp = ps.from_cvxpy(cp.Problem(cp.Minimize(cp.norm(x)), [cp.sum(x) == 1]))
+    assert ps.LowRank().memory(sdp) > 8 * 20_000**2
+
+
+def test_scs_says_of_which_form_it_speaks():
+    solution = ps.solve(ps.SDP(-np.ones((2, 2)), [(np.diag([1, -1]), "==", 1)]), "scs-native")
+    assert solution.status == "unbounded"
+    assert solution.message == "infeasible, in the form that it was given"
 
 
 def test_equations_that_presolve_drops_do_not_count_against_ipm():

@@ -99,12 +99,14 @@ def _method_for(sdp: SDP, options: LowRank) -> _Method:
     rows = 2.0 * program.layout.axis_count
     touched = min(program.constraints.nnz, rows * len(program.rhs))
     entries = (rows + touched) * max(options.rank or 0, _LIKELY_COLUMNS)
+    # A second-order cone becomes a whole matrix.
+    stand_ins = sum(order**2.0 for order in program.orders("second-order"))
     return _Method(
         load=load,
         run=partial(solve_by_lagrangian, options, program),
-        memory=200.0 * sdp.sparse_program.starts[-1] + 50.0 * entries,
+        memory=200.0 * (sdp.sparse_program.starts[-1] + stand_ins) + 50.0 * entries,
         # Restating the problem, and one model's passes over its arrays.
-        longest_step=2e4 * program.rows.nnz + 500.0 * entries,
+        longest_step=2e4 * (program.rows.nnz + stand_ins) + 500.0 * entries,
     )
 
 
