@@ -36,8 +36,6 @@ SchurPlan = Callable[[Schur, Array, Array], None]
 
 # Entries of an intermediate array: few enough to stay in cache, and enough to keep NumPy busy.
 _BATCH = 2**17
-# The arrays for a stack of small blocks may be this many times as large.
-_STACK_BATCH_FACTOR = 8
 # At least so many images X Aⱼ Z⁻¹ are formed together.
 _LEAST_IMAGES = 4
 # Loading the compiled loop is repaid where a step visits so many entries of images, or pairs.
@@ -98,7 +96,7 @@ def _batches_of_blocks(counts: Array, order: int) -> list[tuple[Array, int]]:
         members = np.flatnonzero(size_classes == size_class)
         padded_count = counts[members].max()
         entries_per_block = padded_count * max(padded_count, order**2)
-        length = max(1, _STACK_BATCH_FACTOR * _BATCH // entries_per_block)
+        length = max(1, _BATCH // entries_per_block)
         for part in _slices(0, len(members), length):
             batches.append((members[part], padded_count))
     return batches
