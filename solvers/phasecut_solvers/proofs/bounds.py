@@ -178,6 +178,12 @@ class PrimalProof(_Side):
         self.projector = Projector(table, presolved.takes_last_bits_as_zero)
         self.touched = np.zeros(layout.axis_count, bool)
         self.touched[layout.left[self.projector.moved]] = True
+        self._cost_sizes, self._cost_doubts = (
+            np.abs(self.worth * program.c),
+            self.worth * self.cost_errors,
+        )
+        slopes = (self._cost_sizes + self._cost_doubts) * self.step_units * self.projector.moved
+        self._slope = np.linalg.norm(slopes)
 
     def projected(self, point: Array) -> Array:
         """Return the nearest x with A x = b, with each entry measured against its own size."""
@@ -217,10 +223,10 @@ class PrimalProof(_Side):
         if not is_inside(self.layout, scaled, np.zeros_like(scaled), radius * self.touched):
             return None
 
-        # By Cauchy and Schwarz, a move within the radius adds at most radius · ‖slopes‖.
-        costs, errors = self.worth * self.program.c, self.worth * self.cost_errors
-        slopes = (np.abs(costs) + errors) * self.step_units * self.projector.moved
-        doubt = errors @ moduli + np.sum(np.abs(costs) * x_error) + radius * np.linalg.norm(slopes)
+        # By Cauchy and Schwarz, a move within the radius adds at most radius · slope.
+        doubt = self._cost_doubts @ moduli + radius * self._slope
+        if np.any(x_error):
+            doubt += self._cost_sizes @ x_error
         return _rounded_up(self._costs, x, doubt, low)
 
     def plain_witnesses(self, point: Array) -> Iterator[Array]:
@@ -318,6 +324,7 @@ class DualSide(_Side):
         entry_bounds = self.entry_sizes + self.entry_errors
         self._used = np.flatnonzero(np.abs(program.c) + self.cost_errors + entry_bounds.sum(axis=0))
         self._columns = sp.csr_array(program.constraints.T)[self._used]
+        self._column_errors = sp.csr_array(self.entry_errors.T)[self._used]
 
         # The slack is zero at a free variable, and all along a row whose diagonal has no term.
         has_terms = np.abs(program.c) + self.cost_errors + self.step_units @ entry_bounds > 0
@@ -350,7 +357,7 @@ class DualSide(_Side):
         z, error = np.zeros((2, len(self.units)))
         used = self._used
         z[used], error[used] = accurate_sums(self.program.c[used], self._columns, -point)
-        error += self.cost_errors + moduli @ self.entry_errors
+        error[used] += self.cost_errors[used] + self._column_errors @ moduli
         radius = self.projector.distance(np.abs(z[self.equations]) + error[self.equations])
         if np.isinf(radius):
             return None
