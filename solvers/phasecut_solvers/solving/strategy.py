@@ -223,7 +223,8 @@ def _retries(ipm: IPM, record: Record) -> Iterator[Plan]:
         posed = Posed(SDP.of_program(rescaled.program), rescaled, is_presolved=True)
         yield Plan(ipm, "the first point shows better units than the data did", posed=posed)
     has_converged = record.best.attempt.claimed_status is Status.OPTIMAL
-    is_wanted = record.certificate.error > ACCURACY or not has_converged
+    is_small = _ipm_flops(SDP.of_program(presolved.program)) <= _SMALL_FLOPS
+    is_wanted = record.certificate.error > ACCURACY or (is_small and not has_converged)
     if is_wanted and clock.remaining() >= first.seconds:
         yield Plan(replace(ipm, balanced=True), "balanced steps need no strictly feasible point")
 

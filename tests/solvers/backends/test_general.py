@@ -170,9 +170,9 @@ def test_bad_data_names_its_place(arguments, message):
 
 def test_ipm_ends_at_a_step_that_misses_its_equations_by_more_than_its_error(monkeypatch):
     def ruined(system, step, _):
-        return step._replace(x=step.x + 1) if system.error < 1e-2 else step
+        return step._replace(x=step.x + 1) if system.error < 0.5 else step
 
     monkeypatch.setattr("phasecut_solvers.backends.ipm.cone_system.GeneralSystem._refined", ruined)
     solution = ps.solve(ps.SDP(np.diag([3.0, 1.0]), [(np.eye(2), "==", 1)]), "ipm")
     assert solution.claimed_status == "stalled"
-    assert solution.gaps[-1] < 1e-2 < min(solution.gaps[:-1])
+    assert solution.gaps[-1] < 0.5 < min(solution.gaps[:-1])

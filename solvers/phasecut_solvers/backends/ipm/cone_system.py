@@ -18,7 +18,7 @@ import numpy as np
 from ...numerics import Array, ConeProgram
 from ...problems import SMALL_ERROR, Status
 from .algebra import ConeScaling
-from .path import Iterate, Lengths, NewtonSystem, Pace
+from .path import ROUGH_ERROR, Iterate, Lengths, NewtonSystem, Pace
 from .preparation import Prepared
 from .step_equations import saddle_solver
 
@@ -193,7 +193,7 @@ class GeneralSystem(NewtonSystem):
                 if not self._factorise_with_care():
                     raise np.linalg.LinAlgError
                 return self.direction(target, self.direction(0.0, None))
-            if miss > self.error > SMALL_ERROR:  # even a careful step does more harm than good
+            if miss > self.error > ROUGH_ERROR:  # even a careful step does more harm than good
                 raise np.linalg.LinAlgError
         step.z[free] = 0
         return step

@@ -14,11 +14,11 @@ from ..back_end import Progress, Solver, check_options
 from .cone_system import BalancedSystem, GeneralSystem
 from .diagonal_system import UnitDiagonalSystem
 from .digit_effort import flops_to_round, require_affordable
-from .path import Iterate, central_path
+from .path import ROUGH_ERROR, Iterate, central_path
 
 # Pairs of a count and a duality gap. Rounding errors are taken to rule after so many iterations
 # that fail to halve a gap below that one.
-_PATIENCE = ((3, 1e-9), (5, 1e-6), (15, 1e-3))
+_PATIENCE = ((3, 1e-9), (5, 1e-6), (15, ROUGH_ERROR))
 # A run that is not patient has enough at this gap, as a share of the value.
 _ENOUGH = 1e-8
 # The last iterates lie within rounding of the boundary, and prove no bound. We keep the latest that

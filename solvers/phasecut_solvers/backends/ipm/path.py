@@ -22,6 +22,8 @@ import numpy as np
 from ...numerics import Array
 from ...problems import Status
 
+#: Above this error, slow steps are usual. Below it they show that rounding errors begin to rule.
+ROUGH_ERROR = 1e-3
 # A step goes at least this share of the way to the boundary of the cones.
 _LEAST_SHARE = 0.9
 
