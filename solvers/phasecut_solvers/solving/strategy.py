@@ -383,11 +383,12 @@ def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
     def latest(method: Solver) -> Tried:
         return asked.tried.get(method.name, Tried(max(first_sign[method.name], trial)))
 
-    if first_sign[scs.name] <= trial and _ipm_flops(sized) > _SMALL_FLOPS:
+    # A trial must repay its loading. SCS's does so sooner where it saves a dense Schur matrix.
+    is_long = _ipm_flops(sized) > _AFFORDABLE_FLOPS or not may_try_ipm
+    is_dense = _ipm_flops(sized) > _SMALL_FLOPS and sized.program.coupling.method == "dense"
+    if (is_long or is_dense) and first_sign[scs.name] <= trial:
         yield Choice(fine_scs, "a short trial shows whether it can beat ipm", trial)
     scs_promise = latest(scs).promise[0] if latest(scs).is_cut_short else math.inf
-    # `lowrank` is slow to load, which only a long solve repays.
-    is_long = _ipm_flops(sized) > _AFFORDABLE_FLOPS or not may_try_ipm
     if is_long and first_sign[lowrank.name] <= trial < scs_promise / OVERRUN:
         rule = replace(enough, trial=trial, rival=min(to_beat, scs_promise))
         yield Choice(lowrank, "the problem is large, and a trial shows its pace", leaves=rule)
