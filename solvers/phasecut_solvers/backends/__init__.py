@@ -18,6 +18,7 @@ from .ipm import (
     DIGITS_OF_DOUBLES,
     IPM,
     LONGEST_RUN,
+    ROUGH_ERROR,
     Iterate,
     Lengths,
     NewtonSystem,

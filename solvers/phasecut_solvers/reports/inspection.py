@@ -189,10 +189,10 @@ def inspect(
 
 
 def _needs_more_digits(report: Inspection) -> bool:
-    """Whether doubles have found an optimum, but left its verdict open."""
+    """Whether an optimum is proved, but its verdict is open."""
     solution, judged = report.solution, report.tightness
     is_open = judged.verdict is Verdict.UNDECIDED and judged.rank is not None
-    return is_open and solution.status is Status.OPTIMAL and solution.exact is None
+    return is_open and solution.status is Status.OPTIMAL
 
 
 def _without_a_solve(reason: str) -> Inspection:

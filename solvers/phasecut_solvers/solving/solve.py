@@ -143,8 +143,10 @@ def with_ranks_in_digits(solution: Solution) -> Solution:
     """Go on from an optimum that "auto" has found, and whose rank doubles leave undecided."""
     sdp = solution.sdp
     record = Record(sdp, known=solution.certificate.proved)
-    for plan in in_more_digits(sdp, "doubles have left the rank undecided"):
+    for plan in in_more_digits(sdp, is_for_ranks=True):
         options = settings_text(plan.backend)
+        if any(attempt.options == options for attempt in solution.attempts):
+            break
         record.add(_run(sdp, False, plan), plan.backend.name, plan.reason, options=options)
         further, attempts = record.solution(), (*solution.attempts, *record.attempts)
         if further.exact is not None and further.status is Status.OPTIMAL:

@@ -20,6 +20,7 @@ from ..backends import (
     DIGITS_OF_DOUBLES,
     IPM,
     LONGEST_RUN,
+    ROUGH_ERROR,
     LowRank,
     NativeSCS,
     Solver,
@@ -130,19 +131,25 @@ def plans(backend: Solver, record: Record, presolve: bool) -> Iterator[Plan]:
         return
     yield from _in_doubles(backend, record, presolve)
     if backend.tolerance is None:
-        yield from in_more_digits(record.sdp, "doubles have not settled it")
+        yield from in_more_digits(record.sdp, is_for_ranks=False)
 
 
-def in_more_digits(sdp: SDP, reason: str) -> Iterator[Plan]:
-    """Yield the run in exact arithmetic, if the problem is small enough."""
+def in_more_digits(sdp: SDP, *, is_for_ranks: bool) -> Iterator[Plan]:
+    """Yield the run in exact arithmetic, if the problem is small enough.
+
+    The digits of doubles settle a status. More serve only the ranks, so unless those are asked for,
+    it goes further only where that is cheap.
+    """
     seconds = min(_EXACT_SECONDS, clock.remaining())
     if _ipm_flops(sdp) > _CHEAP_FLOPS or sdp.given is None:
         return
-    if seconds_in_digits(sdp, DIGITS_OF_DOUBLES) <= seconds:
-        digits = (
-            _DIGITS_OF_ROUNDED_DATA if shows_rounding(sdp.given_floats) else _DIGITS_OF_EXACT_DATA
-        )
-        yield Plan(IPM(digits=digits, as_typed=True), reason, seconds)
+    if seconds_in_digits(sdp, DIGITS_OF_DOUBLES) > seconds:
+        return
+    digits = _DIGITS_OF_ROUNDED_DATA if shows_rounding(sdp.given_floats) else _DIGITS_OF_EXACT_DATA
+    if not is_for_ranks and seconds_in_digits(sdp, digits) > clock.seconds_for(_CHEAP_FLOPS):
+        digits = DIGITS_OF_DOUBLES
+    failing = "left the rank undecided" if is_for_ranks else "not settled it"
+    yield Plan(IPM(digits=digits, as_typed=True), f"doubles have {failing}", seconds)
 
 
 def advice_on_a_proof(solution: Solution) -> str:
@@ -154,7 +161,7 @@ def advice_on_a_proof(solution: Solution) -> str:
         run.solver != IPM.name for run in solution.attempts
     ):
         sized = as_sized_for(sdp, IPM())
-        seconds = clock.seconds_for(_ipm_flops(sized)) / _CAUTION
+        seconds = _likely_seconds(_ipm_flops(sized))
         if seconds <= LONGEST_RUN and fits(IPM().memory(sized)):
             return f"the solver 'ipm' may prove it, in about {duration_in_words(seconds)}"
     if _ipm_flops(sdp) > _AFFORDABLE_FLOPS or not sdp.given:
@@ -210,23 +217,38 @@ def unedited_problem(solution: Solution) -> SDP | None:
 
 def _retries(ipm: IPM, record: Record) -> Iterator[Plan]:
     """More runs of `ipm` on a general SDP, while its point or its bounds fall short."""
-    first, _, certificate, attempt = record.best
-    presolved = first.posed and first.posed.presolved
-    if not presolved or attempt.solver != ipm.name or not math.isfinite(certificate.objective):
+    first = record.best
+    presolved = first.run.posed and first.run.posed.presolved
+    if not presolved or first.attempt.solver != ipm.name:
         return
-    is_loose = math.isfinite(certificate.interval.high - certificate.interval.low)
-    is_wanted = record.certificate.error > ACCURACY or (is_loose and _is_cheap(record.sdp))
+    if not math.isfinite(first.certificate.objective):
+        return
     ipm = _patient(ipm)
-    if is_wanted and clock.remaining() >= first.seconds:
-        # Presolve scales by the data, which may not show the size of the solution.
-        rescaled = presolved.rescaled_by(Pair(first.answer.point, first.answer.dual))
-        posed = Posed(SDP.of_program(rescaled.program), rescaled, is_presolved=True)
-        yield Plan(ipm, "the first point shows better units than the data did", posed=posed)
-    has_converged = record.best.attempt.claimed_status is Status.OPTIMAL
-    is_small = _ipm_flops(SDP.of_program(presolved.program)) <= _SMALL_FLOPS
-    is_wanted = record.certificate.error > ACCURACY or (is_small and not has_converged)
-    if is_wanted and clock.remaining() >= first.seconds:
-        yield Plan(replace(ipm, balanced=True), "balanced steps need no strictly feasible point")
+    interval = first.certificate.interval
+
+    def in_better_units() -> Iterator[Plan]:
+        """Presolve scales by the data, which may not show the size of the solution."""
+        is_loose = math.isfinite(interval.high - interval.low)
+        if record.certificate.error > ACCURACY or (is_loose and _is_cheap(record.sdp)):
+            rescaled = presolved.rescaled_by(Pair(first.run.answer.point, first.run.answer.dual))
+            posed = Posed(SDP.of_program(rescaled.program), rescaled, is_presolved=True)
+            yield Plan(ipm, "the first point shows better units than the data did", posed=posed)
+
+    def in_balanced_steps() -> Iterator[Plan]:
+        has_converged = record.best.attempt.claimed_status is Status.OPTIMAL
+        is_small = _ipm_flops(SDP.of_program(presolved.program)) <= _SMALL_FLOPS
+        if record.certificate.error > ACCURACY or (is_small and not has_converged):
+            yield Plan(
+                replace(ipm, balanced=True), "balanced steps need no strictly feasible point"
+            )
+
+    retries = [in_better_units, in_balanced_steps]
+    # A run that has broken off early has shown little of the solution's size.
+    if min(first.run.answer.gaps, default=0.0) > ROUGH_ERROR:
+        retries.reverse()
+    for retry in retries:
+        if clock.remaining() >= first.run.seconds:
+            yield from retry()
 
 
 def _for_bounds(record: Record) -> Iterator[Plan]:
@@ -270,7 +292,7 @@ def _for_the_proof(
     flops = _ipm_flops(sized)
     # On a small problem only the user's time limit ends it. On others it may double the time.
     seconds = min(math.inf if flops <= _SMALL_FLOPS else record.seconds, clock.spare() / 2)
-    if fits(ipm.memory(sized)) and clock.seconds_for(flops) <= _CAUTION * seconds:
+    if fits(ipm.memory(sized)) and _likely_seconds(flops) <= seconds:
         posed = sdp.posed(takes_patterns=False, presolve=True)
         if changed is not None:
             posed = posed._replace(problem=SDP.of_program(changed(posed.problem.program)))
@@ -352,21 +374,45 @@ def _with_a_unit_diagonal(sdp: UnitDiagonalSDP, asked: _Asked) -> Iterator[Choic
         yield Choice(IPM(), "lowrank fell short, or does not fit in memory")
 
 
+class _Outlook(NamedTuple):
+    """What counting foretells of `ipm` on a large problem.
+
+    Attributes
+    ----------
+    sized : SDP
+        A problem of the size that it will meet.
+    reason : str
+        Why it may be the best choice.
+    seconds : float
+        What it needs, within the time limit. It is infinite if even a trial would not fit.
+    """
+
+    sized: SDP
+    reason: str
+    seconds: float
+
+
+def _outlook_of_ipm(sdp: SDP, presolve: bool) -> _Outlook:
+    sized = as_sized_for(sdp, IPM(), presolve)
+    reason = _why_ipm(sdp, sized)
+    if not fits(IPM().memory(sized)):
+        return _Outlook(sized, reason, math.inf)
+    spare = _TRIAL_SHARE * clock.remaining()
+    presolving = clock.seconds_for(_PRESOLVE_FLOPS * sdp.program.constraints.nnz)
+    # Presolve may drop most of the equations, and every back end will need it anyway.
+    if presolve and not sdp.sparse_program.patterns and presolving < spare:
+        sized = SDP.of_program(sdp.presolved.program)
+    seconds = _likely_seconds(_ipm_flops(sized))
+    # The count may be several times too high, so `ipm` gets a trial too if a step is short enough.
+    has_short_steps = seconds / _IPM_STEPS <= spare
+    return _Outlook(sized, reason, min(seconds, clock.remaining()) if has_short_steps else math.inf)
+
+
 def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
     """For a large general SDP: each method while it promises most, and then those cut short."""
-    sized = as_sized_for(sdp, IPM(), asked.presolve)
-    why_ipm = _why_ipm(sdp, sized)
-    ipm_fits = fits(IPM().memory(sized))
-    spare_for_a_trial = _TRIAL_SHARE * clock.remaining()
-    presolving = clock.seconds_for(_PRESOLVE_FLOPS * sdp.program.constraints.nnz)
-    if ipm_fits and asked.presolve and not sdp.sparse_program.patterns:
-        # Presolve may drop most of the equations, and every back end will need it anyway.
-        sized = SDP.of_program(sdp.presolved.program) if presolving < spare_for_a_trial else sized
-    ipm_seconds = clock.seconds_for(_ipm_flops(sized)) / _CAUTION
-    # The count may be several times too high, so `ipm` gets a trial too if a step is short enough.
-    may_try_ipm = ipm_fits and ipm_seconds / _IPM_STEPS <= spare_for_a_trial
-    ipm_seconds = min(ipm_seconds, clock.remaining()) if may_try_ipm else math.inf
-    trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * ipm_seconds, spare_for_a_trial)
+    sized, why_ipm, ipm_seconds = _outlook_of_ipm(sdp, asked.presolve)
+    may_try_ipm = math.isfinite(ipm_seconds)
+    trial = min(_TRIAL_SECONDS, _TRIAL_SHARE * min(ipm_seconds, clock.remaining()))
     to_beat = _RIVAL_SHARE * ipm_seconds
 
     scs = NativeSCS().with_tolerance(_FIRST_ORDER_TOLERANCE)
@@ -378,7 +424,7 @@ def _by_watching(sdp: SDP, asked: _Asked) -> Iterator[Choice]:
         scs.name: max(longest_step_of(scs, sized), _SCS_STEPS * _scs_step_flops(sized)),
         lowrank.name: longest_step_of(lowrank, sdp),
     }
-    first_sign = {name: clock.seconds_for(each) / _CAUTION for name, each in flops.items()}
+    first_sign = {name: _likely_seconds(each) for name, each in flops.items()}
 
     def latest(method: Solver) -> Tried:
         return asked.tried.get(method.name, Tried(max(first_sign[method.name], trial)))
@@ -438,6 +484,10 @@ def _why_ipm(sdp: SDP, sized: SDP) -> str:
 def _is_cheap(sdp: SDP) -> bool:
     """Whether one more run of `ipm` costs so little that a small chance of a proof repays it."""
     return _ipm_flops(as_sized_for(sdp, IPM())) <= _CHEAP_FLOPS
+
+
+def _likely_seconds(flops: float) -> float:
+    return clock.seconds_for(flops) / _CAUTION
 
 
 def _ipm_flops(sdp: SDP) -> float:

@@ -119,3 +119,14 @@ def test_a_stack_of_small_blocks_gives_the_traces(density, is_complex):
     plan(schur, X, inverse)
     expected = np.einsum("ikab,jkba->ij", A, X @ A @ inverse).real
     assert schur.entries == pytest.approx(expected.ravel(), abs=1e-8)
+
+
+def test_a_ridge_that_has_failed_is_not_tried_again_but_a_large_one_is_not_kept():
+    def ridge_for(correlation):
+        schur.entries[:] = [1, correlation, correlation, 1]
+        assert schur.inverse() is not None
+        return schur.diagonal()[0] - 1
+
+    schur = DenseSchur(np.zeros((2, 2)))
+    first, needed, later = map(ridge_for, [0.5, 1 + 1e-9, 0.5])
+    assert first < later < 1e-13 < 1e-9 < needed

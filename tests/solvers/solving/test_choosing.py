@@ -14,7 +14,7 @@ import phasecut_solvers as ps
 from phasecut_solvers.problems import Proved
 from phasecut_solvers.solving import Auto, Plan, timed_run
 from phasecut_solvers.solving.forecasts import FallsBehind, StepsTooLong
-from phasecut_solvers.solving.strategy import Tried, advice_on_a_proof
+from phasecut_solvers.solving.strategy import Tried, advice_on_a_proof, in_more_digits
 from phasecut_solvers.support import clock, watching
 from phasecut_studies.poses import identity_blocks
 from phasecut_studies.problems import grid_graph, strip_graph
@@ -101,6 +101,30 @@ def test_an_unproved_answer_of_a_first_order_method_says_what_ipm_would_take():
     loose = replace(solution.certificate, proved=Proved())
     unproved = replace(solution, certificate=loose, attempts=solution.attempts[:1])
     assert advice_on_a_proof(unproved) == "the solver 'ipm' may prove it, in about 1 s"
+
+
+@pytest.mark.parametrize(
+    ("size", "is_for_ranks", "digits"),
+    [((4, 2), False, 24), ((25, 100), False, 8), ((25, 100), True, 24)],
+)
+def test_only_ranks_get_digits_that_are_costly(monkeypatch, size, is_for_ranks, digits):
+    monkeypatch.setattr(clock, "_rate", lambda: 2e10)
+    (plan,) = in_more_digits(theta(*size), is_for_ranks=is_for_ranks)
+    assert plan.backend.digits == digits
+
+
+@pytest.mark.parametrize(("steps", "is_balanced_first"), [(2, True), (7, False)])
+def test_a_run_that_breaks_off_early_is_followed_by_balanced_steps(
+    monkeypatch, steps, is_balanced_first
+):
+    def broken_off(ipm, sdp, limit, run=ps.IPM.run):
+        runs.append(ipm)
+        return run(replace(ipm, max_iterations=steps) if len(runs) == 1 else ipm, sdp, limit)
+
+    runs = []
+    monkeypatch.setattr(ps.IPM, "run", broken_off)
+    assert ps.solve(theta(12, 20)).status == "optimal"
+    assert [ipm.balanced for ipm in runs] == [False, is_balanced_first]
 
 
 def test_lowrank_counts_a_long_second_order_cone_as_the_matrix_that_it_becomes():

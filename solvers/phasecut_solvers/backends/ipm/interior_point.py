@@ -54,8 +54,8 @@ class IPM(Solver):
         claim nothing that the last bits of any other decide. That is how "auto" runs it.
     patient : bool
         If False, stop at the first step that fails to halve the gap, once the value has eight
-        digits and its bounds can be proved. Without that proof, stop at two such steps in a row,
-        from six digits. "auto" asks for that where no constant is added to the value.
+        digits. Where its bounds cannot be proved, also stop at two such steps in a row, from six
+        digits. "auto" asks for that where no constant is added to the value.
     """
 
     tolerance: float = 1e-13
@@ -218,12 +218,14 @@ class _Record:
     def has_enough(self) -> bool:
         """Whether accurate steps have begun to gain little.
 
-        One such step suffices if iterates deep in the cones prove the bounds, and otherwise two.
+        One such step suffices at eight digits. Two do at six, unless iterates deep in the cones
+        prove the bounds, which further steps would then narrow.
         """
+        gap, slow_steps = self.best.gap_in_value, self._since_halved
         is_proof_assured = all(each.gap_in_value < ACCURACY / 10 for each in self._witnesses[1])
-        if is_proof_assured:
-            return self._since_halved >= 1 and self.best.gap_in_value < _ENOUGH
-        return self._since_halved >= 2 and self.best.gap_in_value < ACCURACY
+        return (slow_steps >= 1 and gap < _ENOUGH) or (
+            slow_steps >= 2 and gap < ACCURACY and not is_proof_assured
+        )
 
     def witnesses(self) -> list[tuple[Array, Array]]:
         """The different pairs of an x and a y, the latest first."""

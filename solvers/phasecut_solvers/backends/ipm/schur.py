@@ -75,6 +75,7 @@ class Schur(ABC):
     entries: Array
     #: The places of the diagonal among those entries.
     _diagonal: Array
+    _ridges: tuple[float, ...] = _RIDGES
 
     @abstractmethod
     def add_blocks(self, constraints: Array, blocks: Array) -> None:
@@ -106,11 +107,13 @@ class Schur(ABC):
         """Factorise the matrix plus the least ridge that makes it definite, or else return None."""
         diagonal = self.diagonal()
         diagonal[diagonal <= 0] = _EMPTY_ROW_SHARE * diagonal.max(initial=0) or _EMPTY_ROW_SHARE
-        for ridge in _RIDGES:
+        for ridge in self._ridges:
             self.entries[self._diagonal] = diagonal * (1 + ridge)
             solve = self._factorised()
             if solve is not None:
                 return solve
+            # Rounding errors grow along the path, so the least would fail at most later steps too.
+            self._ridges = _RIDGES[1:]
         return None
 
 
