@@ -25,6 +25,7 @@ from ..support import (
     fits,
     in_words,
     is_interruption,
+    keep_freed_memory,
     progress_if_long,
     require_bytes,
     require_positive,
@@ -241,6 +242,7 @@ def admit(sdp: SDP, solver: str | Solver, presolve: bool = True) -> Solver:
     if refusal := _refusal(sdp, backend):
         raise UnsupportedError(f"solver: {backend.name} {refusal}")
     require_feasible_size(backend, sdp)
+    keep_freed_memory()
     if isinstance(backend, Auto):
         has_a_choice = next(backend.choices(sdp, presolve), None) is not None
         needed = 0.0 if has_a_choice else LowRank().memory(sdp)

@@ -28,7 +28,14 @@ from .fileio import (
 )
 from .isolation import Outcome, Sandbox, descendants, kill_all, peak_resident_size
 from .jit import LANES, compiled, is_quick_to_load
-from .memory import available_memory, fits, forget_cached, in_words, require_bytes
+from .memory import (
+    available_memory,
+    fits,
+    forget_cached,
+    in_words,
+    keep_freed_memory,
+    require_bytes,
+)
 from .process import (
     all_threads,
     is_interruption,
