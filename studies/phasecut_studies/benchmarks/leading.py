@@ -19,7 +19,8 @@ COPT_UNITS = {
     **{"control3": 0.04, "control5": 0.19, "truss5": 0.05, "theta2": 0.10, "qap9": 0.34},
     **{"mcp500-1": 0.22, "arch0": 0.42, "gpp250-1": 1.2, "ss30": 2.1},
 }
-_MOMENT_PROBLEMS = ("neu1", "neu1g", "taha1a")
+# These have a dense Schur matrix of order 3000 or more.
+_TWO_CORE_PROBLEMS = ("neu1", "neu1g", "taha1a", "copo23")
 _SECOND_ORDER_PROBLEMS = ("nql60", "sched_50_50_scaled")
 
 
@@ -54,7 +55,7 @@ def _files(folder: Path | None, names: tuple[str, ...]) -> Iterator[tuple[str, P
 
 
 def leading(bench: Bench) -> Iterator[Line]:
-    """Nine problems of SDPLIB against COPT, and moment and second-order problems of `--large`."""
+    """Nine problems of SDPLIB against COPT, and larger ones against Clarabel or on two cores."""
     ratios = []
     for name, path in _files(bench.sdplib, tuple(COPT_UNITS)):
         units, ending = _timed(bench, path, repeats=REPEATS)
@@ -68,10 +69,10 @@ def leading(bench: Bench) -> Iterator[Line]:
         ours, peer = (_timed(bench, path, solver, REPEATS) for solver in ("auto", "clarabel"))
         ratio = f"{ours.units / peer.units:.2f} times Clarabel's with the same check"
         yield name, f"{ours.units:.2f} units, {ratio}; {ours.ending}"
-    for name, path in _files(bench.large, _MOMENT_PROBLEMS):
+    for name, path in _files(bench.large, _TWO_CORE_PROBLEMS):
         one, two = (_timed(bench, path, threads=threads) for threads in (1, 2))
-        gain = f"{one.units / two.units:.2f} times as fast on two cores"
-        yield name, f"{one.units:.1f} units, and {gain}; {one.ending}"
+        yield name, f"{one.units:.1f} units; {one.ending}"
+        yield f"{name} on two cores", f"{one.units / two.units:.2f} times as fast; {two.ending}"
 
 
 def _many_blocks(count: int, order: int = 5) -> ps.SDP:
