@@ -8,8 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 import phasecut_solvers as ps
+from phasecut_solvers.backends.lowrank import augmented, products
 from phasecut_solvers.backends.lowrank import compiled_products as kernel
-from phasecut_solvers.backends.lowrank import products
 from phasecut_studies.poses import connection_laplacian, random_poses, rotation_averaging
 from phasecut_studies.problems import matrix_completion
 
@@ -121,3 +121,19 @@ def test_a_weighted_trace_keeps_its_optimum():
     solution = ps.solve(ps.SDP(weights, [(X01, "==", 1)]), "lowrank", presolve=False)
     assert solution.status == "optimal"
     assert solution.matrix == pytest.approx(np.array([[300, 1], [1, 1 / 300]]), rel=1e-4)
+
+
+def test_an_error_that_passes_for_accurate_is_confirmed_before_the_tolerance_is_met(monkeypatch):
+    def blind(slack, *_):
+        return np.zeros(1), np.ones((slack.shape[0], 1))
+
+    monkeypatch.setattr(augmented, "lowest_ritz_pairs", blind)
+    half, unit = np.random.default_rng(0).standard_normal((12, 12)), np.eye(12)
+    rows = [(np.diag(unit[i] + unit[i - 1] / 2), "==", 1.0) for i in range(12)]
+    sdp = ps.SDP(half + half.T, rows)
+    unreachable = ps.LowRank(tolerance=1e-300, rank=1, max_iterations=40)
+
+    answer = unreachable.run(sdp, np.inf)
+
+    _, _, objective, _ = answer.history[np.argmin(answer.gaps)]
+    assert objective == pytest.approx(ps.solve(sdp, "ipm").objective, rel=1e-6)

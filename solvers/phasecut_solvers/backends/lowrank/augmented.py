@@ -29,6 +29,7 @@ from ...numerics import (
     row_sums,
 )
 from ...problems import Answer, Status
+from ...proofs import ACCURACY
 from ...support import one_thread
 from ..back_end import Progress
 from .lagrangian import LagrangianModel
@@ -164,11 +165,14 @@ def _examined(
     if model.lagrangian.inverse_cost is None or gap > tolerance:
         known = None if last is None else last.escapes
         values, vectors = lowest_ritz_pairs(model.slack, _MOST_NEW_COLUMNS, rng, known)
-    if max(primal, gap, -values[0] * weight) <= tolerance:
-        # An iteration can miss an eigenvalue, and a factorisation cannot.
+    # An iteration can miss an eigenvalue, so a factorisation confirms each error at which a run may
+    # end: its own tolerance, and the accuracy at which "auto" may leave it.
+    estimate = max(primal, gap, -values[0] * weight)
+    level = tolerance if estimate <= tolerance else ACCURACY
+    if estimate <= level:
         units = _row_units(model)
-        lowest = lowest_eigenvalue(units @ model.slack @ units, ceiling=-tolerance / weight / 2)
-        if lowest.sharp and -lowest.bound * weight > tolerance:
+        lowest = lowest_eigenvalue(units @ model.slack @ units, ceiling=-level / weight / 2)
+        if lowest.sharp and -lowest.bound * weight > level:
             vector = units @ lowest.vector[:, None]
             values, vectors = np.array([lowest.bound]), vector / np.linalg.norm(vector)
     dual = max(-values[0], 0.0) * weight
