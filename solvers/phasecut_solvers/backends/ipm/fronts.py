@@ -78,6 +78,7 @@ class Fronts:
                 in_parent=np.searchsorted(turns[clique.parent], separator),
             )
             self._fronts.append(front)
+        self.largest_order = max(front.order for front in self._fronts)
 
     def factorised(self, entries: Array) -> Callable[[Array], Array] | None:
         """Return the solver for the matrix with these entries, or None unless it is definite."""

@@ -6,7 +6,7 @@ A sparse one goes to the library QDLDL, unless its factor has wide dense blocks;
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -117,6 +117,10 @@ class Schur(ABC):
         return None
 
 
+def _threads_to_factorise(order: int) -> AbstractContextManager[object]:
+    return all_threads() if order >= LARGE_SCHUR else nullcontext()
+
+
 def schur_for(program: ConeProgram) -> Schur:
     """Make a Schur matrix for this program, stored in the way that suits its pattern."""
     if program.coupling.method == "dense":
@@ -151,7 +155,7 @@ class DenseSchur(Schur):
             self._matrix[gram.row, gram.col] += gram.data
 
     def _factorised(self) -> Inverse | None:
-        with all_threads() if len(self._matrix) >= LARGE_SCHUR else nullcontext():
+        with _threads_to_factorise(len(self._matrix)):
             root = cholesky(self._matrix)
         return None if root is None else _DenseInverse(root)
 
@@ -252,7 +256,8 @@ class SparseSchur(Schur):
 
     def _factorised(self) -> Inverse | None:
         if self._fronts is not None:
-            solve = self._fronts.factorised(self.entries)
+            with _threads_to_factorise(self._fronts.largest_order):
+                solve = self._fronts.factorised(self.entries)
             return None if solve is None else Inverse(solve)
         try:
             if self._qdldl is None:  # this orders the rows too, which later steps need not do
