@@ -37,7 +37,7 @@ def _solved(path: Path, solver: str) -> tuple[float, str]:
     solution = ps.solve(sdp, solver)
     seconds = time.perf_counter() - began
     ending = f"{solution.solver}, {solution.iterations} iterations, {solution.status}"
-    return seconds, f"{ending}, error {solution.residuals.gap:.0e}"
+    return seconds, f"{ending}, error {solution.certificate.error:.0e}"
 
 
 def _timed(

@@ -141,7 +141,8 @@ def _by_default(sdp: ps.SDP) -> tuple[str, ps.Status, float, float]:
     """The back end, status, error and seconds of a plain call of `solve`, with its check."""
     began = time.perf_counter()
     solution = ps.solve(sdp, time_limit=RACE_SECONDS)
-    return solution.solver, solution.status, solution.residuals.gap, time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    return solution.solver, solution.status, solution.certificate.error, seconds
 
 
 def large(bench: Bench) -> Iterator[Line]:
