@@ -19,7 +19,7 @@ COPT_UNITS = {
     **{"control3": 0.04, "control5": 0.19, "truss5": 0.05, "theta2": 0.10, "qap9": 0.34},
     **{"mcp500-1": 0.22, "arch0": 0.42, "gpp250-1": 1.2, "ss30": 2.1},
 }
-# These have a dense Schur matrix of order 3000 or more.
+# These have 3000 constraints or more, and go to `ipm`.
 _TWO_CORE_PROBLEMS = ("neu1", "neu1g", "taha1a", "copo23")
 _SECOND_ORDER_PROBLEMS = ("nql60", "sched_50_50_scaled")
 
